@@ -5,41 +5,68 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
 
+// releaseVersion is set through the linker by cmd/release, if it is given a version.
+var releaseVersion string
+
 func newVersionCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "version", Short: "Print the version of this binary", Args: takes()}
+	cmd := &cobra.Command{
+		Use:   "version",
+		Short: "Print the version of this binary",
+		Long: `Print this binary's version, Go release, platform and commit, as "quorate --version" does.
+
+A build between releases is named by the time and hash of its commit. One that Go did not
+stamp is "(devel)": that of "go run" without -buildvcs=true, or one made outside a git clone.`,
+		Args: takes(),
+	}
 	var format string
 	addFormat(cmd, &format)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		out, b := newPrinter(cmd, format), readBuild()
+		out, b := newPrinter(cmd, format), thisBuild()
 		out.result(b, b.String())
 		return out.flush()
 	}
 	return cmd
 }
 
-// build is what the Go toolchain recorded about this binary.
+// build says what a binary was made from.
 type build struct {
 	Version  string `json:"version"`
 	Commit   string `json:"commit,omitzero"`
+	Modified bool   `json:"modified,omitzero"` // the checkout differed from Commit
 	Go       string `json:"go"`
 	Platform string `json:"platform"`
 }
 
-func readBuild() build {
-	b := build{Version: "(devel)", Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
-	if info, ok := debug.ReadBuildInfo(); ok {
-		b.Version = cmp.Or(info.Main.Version, b.Version)
-		for _, setting := range info.Settings {
-			if setting.Key == "vcs.revision" {
-				b.Commit = setting.Value
-			}
+func thisBuild() build {
+	info, _ := debug.ReadBuildInfo()
+	return newBuild(releaseVersion, cmp.Or(info, new(debug.BuildInfo)))
+}
+
+func newBuild(release string, info *debug.BuildInfo) build {
+	b := build{Version: cmp.Or(release, info.Main.Version, "(devel)"), Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
+	for _, setting := range info.Settings {
+		switch setting.Key {
+		case "vcs.revision":
+			b.Commit = setting.Value
+		case "vcs.modified":
+			b.Modified = setting.Value == "true"
 		}
 	}
 	return b
 }
 
-func (b build) String() string { return fmt.Sprintf("quorate %s %s %s", b.Version, b.Go, b.Platform) }
+func (b build) String() string {
+	words := []string{"quorate", b.Version, b.Go, b.Platform}
+	if b.Commit != "" {
+		words = append(words, fmt.Sprintf("commit %.12s", b.Commit))
+	}
+	if b.Modified {
+		words = append(words, "(modified)")
+	}
+	return strings.Join(words, " ")
+}
