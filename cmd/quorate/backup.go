@@ -28,10 +28,10 @@ FILE appears, or is replaced, only once the backup is whole, verified and on dis
 owner can read it. - is standard output. --timeout bounds the wait for each piece.`,
 		Example: `  quorate backup monday.backup
   quorate backup - | gzip >monday.backup.gz`,
-		Args: takes("FILE"),
+		Args:              takes("FILE"),
+		ValidArgsFunction: fileNames,
 	}
 	r := newPatientRemote(cmd)
-	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveDefault)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return r.stream(backUp(args[0], r.timeout))
 	}

@@ -10,9 +10,8 @@ import (
 
 func newDelCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "del KEY",
-		Aliases: []string{"delete"},
-		Short:   "Delete a key, or all keys with a prefix",
+		Use:   "del KEY",
+		Short: "Delete a key, or all keys with a prefix",
 		Long: `Delete a key, or in one step all keys with a prefix, and print the version of the delete.
 
 It exits with 3 if the key does not exist. A prefix without keys is no error.`,

@@ -5,10 +5,12 @@
 //	quorate COMMAND [ARGUMENTS] [FLAGS]
 //
 // Start with "quorate dev", which runs a whole cluster on this machine. The manual is
-// docs/cli.md.
+// docs/cli.md, and docs/commands.md is generated from the help.
 //
 // A command parses, wires and prints; the rules are the server's. It uses only the
 // streams and the context of its cobra.Command, so that tests can run it in-process.
 // Results go to standard output. An error is returned, never printed: exit.go turns it
 // into one line and an exit code.
 package main
+
+//go:generate go test -run TestTheReferenceIsCurrent . -update-reference

@@ -24,15 +24,6 @@ func addChoice(cmd *cobra.Command, value *string, name, shorthand, usage string,
 	completeFrom(cmd, name, options...)
 }
 
-func completeFrom(cmd *cobra.Command, flag string, options ...string) {
-	// This fails only for a flag that the command does not have.
-	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(options, cobra.ShellCompDirectiveNoFileComp))
-}
-
-func completeFiles(cmd *cobra.Command, flag string) {
-	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)) // as above
-}
-
 func (c choice) Type() string   { return "string" }
 func (c choice) String() string { return *c.value }
 

@@ -33,12 +33,12 @@ The whole file is checked before anything is written. Keys get new versions, kee
 and flags, and start their TTLs afresh. Keys that had a lease, such as locks, are left out.`,
 		Example: `  quorate import config.jsonl --dry-run
   etcdctl get "" --prefix -w json | quorate import -`,
-		Args: takes("FILE"),
+		Args:              takes("FILE"),
+		ValidArgsFunction: fileNames,
 	}
 	r := newPatientRemote(cmd)
-	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveDefault)
 	var leased string
-	addChoice(cmd, &leased, "leased", "", "what to do with keys that had a lease", leasedSkip, leasedPermanent)
+	addChoice(cmd, &leased, "leased", "", "`action` for keys that had a lease", leasedSkip, leasedPermanent)
 	dryRun := cmd.Flags().Bool("dry-run", false, "check the file, and write nothing")
 	emptyValues := cmd.Flags().Bool("empty-values", false, "take a file from etcd in which no key has a value")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

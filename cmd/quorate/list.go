@@ -13,9 +13,8 @@ import (
 
 func newListCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "list [PREFIX]",
-		Aliases: []string{"ls"},
-		Short:   "List keys by prefix or range",
+		Use:   "list [PREFIX]",
+		Short: "List keys by prefix or range",
 		Long: `List keys in order, all from one version: a line each, with key, version and value.
 
 With no prefix and no range it lists every key. --timeout bounds the wait for each page.`,
@@ -30,11 +29,11 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 	flags := cmd.Flags()
 	start := flags.String("start", "", "list from this `key`")
 	end := flags.String("end", "", "list up to, but without, this `key`")
-	count := flags.Bool("count", false, "print only how many there are")
+	count := flags.Bool("count", false, "print only how many keys there are")
 	flags.BoolVar(&req.KeysOnly, "keys-only", false, "print only the keys")
 	flags.BoolVar(&req.Reverse, "reverse", false, "start from the last key")
 	flags.StringVar(&req.Delimiter, "delimiter", "", "roll keys that have this `text` after the prefix up into folders")
-	limit := addNumber(cmd, "limit", 1, "stop after this many")
+	limit := addNumber(cmd, "limit", 1, "stop after this many keys and folders")
 	at := addNumber(cmd, "at", 1, "list the keys as they were at this `version`")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -25,7 +25,7 @@ const (
 
 // addFormat adds --output.
 func addFormat(cmd *cobra.Command, format *string) {
-	addChoice(cmd, format, "output", "o", "format of the result", formatText, formatJSON)
+	addChoice(cmd, format, "output", "o", "`format` of results and errors", formatText, formatJSON)
 }
 
 // printer writes a command's results. It holds them until flush, which reports the

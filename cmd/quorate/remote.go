@@ -38,15 +38,17 @@ type action func(ctx context.Context, c *client.Client, out *printer) error
 func newRemote(cmd *cobra.Command) *remote {
 	r := newRemoteWithin(cmd, defaultTimeout)
 	cmd.Flags().StringVar(&r.endpoints, "endpoints", "",
-		"addresses of nodes, with commas between (default $"+endpointsEnv+", or "+defaultAddress+")")
+		"`addresses` of nodes, with commas between (default $"+endpointsEnv+", or "+defaultAddress+")")
+	markClientFlags(cmd, "endpoints")
 	return r
 }
 
 // newRemoteWithin is newRemote for a command that sets the endpoints itself.
 func newRemoteWithin(cmd *cobra.Command, timeout time.Duration) *remote {
 	r := &remote{cmd: cmd, credentials: addCredentials(cmd), timeout: timeout}
-	addDuration(cmd, &r.timeout, "timeout", "how long to wait for an answer")
+	addDuration(cmd, &r.timeout, "timeout", "how long to keep trying for an answer")
 	addFormat(cmd, &r.format)
+	markClientFlags(cmd, "tls-dir", "token-file", "timeout", "output")
 	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	return r
 }
@@ -57,12 +59,14 @@ func (r *remote) withConsistency() *remote {
 	flags.StringVar(&r.consistency, "consistency", "", "consistency `level`: quorum (the default), one, all, session or eventual")
 	flags.StringVar(&r.session, "session", "", "see all that the session `token` of an earlier answer has seen")
 	completeFrom(r.cmd, "consistency", "quorum", "one", "all", "session", "eventual")
+	markClientFlags(r.cmd, "consistency", "session")
 	return r
 }
 
 // withStaleness adds the flag that bounds an eventual read.
 func (r *remote) withStaleness() *remote {
 	addDuration(r.cmd, &r.maxStaleness, "max-staleness", "with --consistency eventual, how far behind the answer may be")
+	markClientFlags(r.cmd, "max-staleness")
 	return r
 }
 

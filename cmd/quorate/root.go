@@ -4,6 +4,9 @@ import (
 	"github.com/spf13/cobra"
 )
 
+// The help lists commands in the order in which they are added, which is that of their use.
+func init() { cobra.EnableCommandSorting = false }
+
 func newRootCommand() *cobra.Command {
 	root := newGroup("quorate", "A strongly consistent key-value service for coordinating microservices")
 	root.Example = `  quorate dev                          # a whole cluster on this machine
@@ -12,7 +15,7 @@ func newRootCommand() *cobra.Command {
   quorate get greeting`
 	root.SilenceErrors, root.SilenceUsage = true, true
 
-	addSection(root, "Keys:",
+	addSection(root, "Keys",
 		newPutCommand(),
 		newGetCommand(),
 		newCasCommand(),
@@ -21,14 +24,14 @@ func newRootCommand() *cobra.Command {
 		newAddCommand(),
 		newListCommand(),
 	)
-	addSection(root, "Coordination:",
+	addSection(root, "Coordination",
 		newWatchCommand(),
 		newTxnCommand(),
 		newLeaseCommand(),
 		newLockCommand(),
 		newElectCommand(),
 	)
-	addSection(root, "Clusters:",
+	addSection(root, "Clusters",
 		newDevCommand(),
 		newServeCommand(),
 		newClusterCommand(),
@@ -37,18 +40,25 @@ func newRootCommand() *cobra.Command {
 		newCheckCommand(),
 		newBenchCommand(),
 	)
-	addSection(root, "Data:",
+	addSection(root, "Data",
 		newBackupCommand(),
 		newRestoreCommand(),
 		newExportCommand(),
 		newImportCommand(),
 	)
-	addSection(root, "Access:",
+	addSection(root, "Access",
 		newCertsCommand(),
 		newTokenCommand(),
 	)
-	root.AddCommand(newVersionCommand())
-	root.Version = readBuild().String()
+	help := newHelpCommand()
+	addSection(root, "This program",
+		newVersionCommand(),
+		newCompletionCommand(),
+		help,
+	)
+	root.SetHelpCommand(help)
+	root.SetHelpFunc(printHelp)
+	root.Version = thisBuild().String()
 	root.SetVersionTemplate("{{.Version}}\n")
 	return root
 }

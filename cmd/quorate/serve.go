@@ -35,7 +35,7 @@ func newServeCommand() *cobra.Command {
 		Short: "Run one node",
 		Long: `Run one node until SIGINT or SIGTERM.
 
-A node on a new data directory is blank, and waits for "quorate cluster init" to make
+A node on a new data directory is blank, and waits for "quorate cluster init" or "add" to make
 it a member. After that, the same command line brings it back as that member.
 
 Every flag is also a variable, such as QUORATE_DATA_DIR, and a key in the YAML file of
@@ -57,9 +57,9 @@ Every flag is also a variable, such as QUORATE_DATA_DIR, and a key in the YAML f
 	addInsecureFlag(cmd, &o.insecure)
 	flags.BoolVar(&o.pprof, "pprof", false, "serve Go's profiles over HTTP, under /debug/pprof/")
 	addMemcachedFlags(cmd, &o.memcachedListen, &o.memcachedPrefix)
-	flags.StringVar(&o.memcachedTokenFile, "memcached-token-file", "", "`file` with the token whose rights they have (required with --tls-dir)")
-	addChoice(cmd, &o.logLevel, "log-level", "", "least level to log", "info", "debug", "warn", "error")
-	addChoice(cmd, &o.logFormat, "log-format", "", "format of the log", formatText, formatJSON)
+	flags.StringVar(&o.memcachedTokenFile, "memcached-token-file", "", "`file` with the token whose rights memcached clients have (required with --tls-dir)")
+	addChoice(cmd, &o.logLevel, "log-level", "", "least `level` to log", "info", "debug", "warn", "error")
+	addChoice(cmd, &o.logFormat, "log-format", "", "`format` of the log", formatText, formatJSON)
 	flags.BoolVar(&o.testControl, "test-control", false, "take faults from standard input, and exit at its end")
 	flags.Lookup("test-control").Hidden = true
 	return cmd
@@ -67,7 +67,7 @@ Every flag is also a variable, such as QUORATE_DATA_DIR, and a key in the YAML f
 
 func addMemcachedFlags(cmd *cobra.Command, address, prefix *string) {
 	cmd.Flags().StringVar(address, "memcached-listen", "", "`address` for memcached clients (default none)")
-	cmd.Flags().StringVar(prefix, "memcached-prefix", "memcached/", "`prefix` under which their keys are kept")
+	cmd.Flags().StringVar(prefix, "memcached-prefix", "memcached/", "`prefix` under which the keys of memcached clients are kept")
 }
 
 func addInsecureFlag(cmd *cobra.Command, insecure *bool) {

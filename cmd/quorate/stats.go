@@ -20,7 +20,10 @@ func newStatsCommand() *cobra.Command {
 		Use:   "stats",
 		Short: "Show CAS outcomes, latency and hot keys",
 		Long: `Show what the whole cluster has done: requests by outcome, their latency, and the keys
-with the most conflicts of late. Each node counts from its start. It works without a quorum.`,
+with the most conflicts of late. Each node counts from its start. It works without a quorum.
+
+Hot keys are in the order of their heat: failed conditions plus retries, each halved for every
+30 seconds of its age.`,
 		Example: `  quorate stats --watch
   quorate stats -o json | jq .cas`,
 		Args: takes(),

@@ -41,7 +41,7 @@ func TestStatsShowTheClusterWithKeysThatCannotDriveATerminal(t *testing.T) {
 	cluster.Kill(2)
 
 	for args, patterns := range map[string][]string{
-		"": {`(?m)^cas +3 +0 +0 +3 +0 +[\d.]+ms`, `(?m)^2 +2 +"\\x1b\[2J\\t\\xff"\n1 +1 +plain$`, `(?m)^n3 +- +- +not counted: .`},
+		"": {`(?m)^cas +3 +0 +0 +3 +0 +[\d.]+ms`, `(?m)^HEAT .*\n\d\.\d +2 +2 +"\\x1b\[2J\\t\\xff"\n\d\.\d +1 +1 +plain$`, `(?m)^n3 +- +- +not counted: .`},
 		"-o json --hot-keys 1": {
 			`^\{"cas":\{"total":3,"success":0,"version_mismatch":0,"key_not_found":3,"error":0,"latency_ms":\{"p50":[\d.]+,"p95":`,
 			`"hot_keys":\[\{"key_base64":"G1sySgn/","failures":2,"retries":2,"heat":[\d.]+\}\]`, `"name":"n3","problem":"`,

@@ -72,9 +72,9 @@ func printHotKeys(out *printer, keys []client.HotKey) {
 		out.alignedRow("no hot keys")
 		return
 	}
-	out.alignedRow("FAILURES", "RETRIES", "HOT KEY")
+	out.alignedRow("HEAT", "FAILURES", "RETRIES", "HOT KEY")
 	for _, k := range keys {
-		out.alignedRow(strconv.FormatUint(k.Failures, 10), strconv.FormatUint(k.Retries, 10), k.Key)
+		out.alignedRow(fmt.Sprintf("%.1f", k.Heat), strconv.FormatUint(k.Failures, 10), strconv.FormatUint(k.Retries, 10), k.Key)
 	}
 }
 

@@ -28,17 +28,17 @@ run, and it exits with 4. It prints the cluster's version, then what each operat
 A condition has a key, one of version, create_version, exists, value, lease and meta,
 and may have compare: not_equal, less or greater. An operation is a get, list, put,
 delete, add or touch.`,
-		Example: `  quorate txn - <<EOF
+		Example: `  quorate txn order.yaml   # with this in the file:
+
   conditions:
     - {key: stock, version: 7}
   then:
     - add: {key: stock, delta: -1, min: 0}
     - put: {key: orders/42, value: paid, ttl_ms: 60000}
   else:
-    - get: {key: stock}
-  EOF`,
+    - get: {key: stock}`,
 		Args:              takes("FILE"),
-		ValidArgsFunction: cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault),
+		ValidArgsFunction: fileNames,
 	}
 	r := newRemote(cmd).withConsistency()
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -122,7 +122,11 @@ func txnResultJSON(op jsonv1.Operation, r client.Result) jsonv1.Result {
 // printTxnResult prints a row for the operation, and one for each entry that it listed or deleted.
 func printTxnResult(out *printer, op jsonv1.Operation, r jsonv1.Result) {
 	entryRow := func(label string, e jsonv1.Entry) {
-		out.row(label, string(e.Key.Bytes()), decimal(e.Version), string(e.Value.Bytes()))
+		version := decimal(e.Version)
+		if e.Folder {
+			version = "-"
+		}
+		out.row(label, string(e.Key.Bytes()), version, string(e.Value.Bytes()))
 	}
 	single := func(label string, key jsonv1.Key) {
 		if r.Entry == nil {
