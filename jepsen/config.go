@@ -30,7 +30,8 @@ var ErrInvalid = errors.New("cannot check")
 // Config says what to run. Its zero value is every workload under every fault, on
 // three nodes for 30 seconds.
 type Config struct {
-	// Binary is the quorate executable. The default is the one on PATH.
+	// Binary is the quorate executable, of the same release as this package: they
+	// talk through controls and log records that may change. The default is the one on PATH.
 	Binary string
 	// Nodes is how many to start, from 3 to 9.
 	Nodes int

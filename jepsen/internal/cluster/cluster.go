@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
-	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/jepsen/internal/proxy"
 )
 
@@ -44,11 +42,12 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 		}
 		c.nodes = append(c.nodes, node)
 	}
-	err = through(c.Nodes(), func(all *client.Client) error {
-		_, err := all.InitCluster(ctx)
-		return err
-	})
+	all, err := dial(c.nodes...)
 	if err != nil {
+		return nil, err
+	}
+	defer all.Close()
+	if _, err := all.InitCluster(ctx); err != nil {
 		return nil, fmt.Errorf("cannot form the cluster: %w", err)
 	}
 	return c, nil
@@ -100,28 +99,4 @@ func (c *Cluster) Close() (crashes []string) {
 		crashes = append(crashes, node.crashes...)
 	}
 	return crashes
-}
-
-const (
-	// patience bounds a wait for what a healthy cluster does in milliseconds. It is
-	// long so that a slow machine only makes a run take longer.
-	patience  = time.Minute
-	pollPause = 20 * time.Millisecond
-)
-
-// Await polls until try succeeds, or returns its last error.
-func Await(ctx context.Context, what string, try func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	for {
-		err := try(ctx)
-		if err == nil {
-			return nil
-		}
-		select {
-		case <-time.After(pollPause):
-		case <-ctx.Done():
-			return fmt.Errorf("waited in vain for %s: %w", what, err)
-		}
-	}
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 
 	"github.com/quorate-kv/quorate/client"
@@ -14,7 +13,7 @@ import (
 // Admit makes a blank node a member, in place of a dead one with its name, if any.
 func (c *Cluster) Admit(ctx context.Context, node *Node, learner bool) error {
 	node.learner = learner
-	return c.change(ctx, node, node.Name+" to be added", func(ctx context.Context, admin *client.Client) error {
+	return awaitThrough(ctx, c.without(node), node.Name+" to be added", func(ctx context.Context, admin *client.Client) error {
 		_, err := admin.AddMember(ctx, client.AddMemberRequest{Endpoint: node.Address(GRPC), Learner: learner})
 		return err
 	})
@@ -22,7 +21,7 @@ func (c *Cluster) Admit(ctx context.Context, node *Node, learner bool) error {
 
 // Dismiss ends a node's membership. It keeps running, and is still one of [Cluster.Nodes].
 func (c *Cluster) Dismiss(ctx context.Context, node *Node) error {
-	return c.change(ctx, node, node.Name+" to be removed", func(ctx context.Context, admin *client.Client) error {
+	return awaitThrough(ctx, c.without(node), node.Name+" to be removed", func(ctx context.Context, admin *client.Client) error {
 		members, err := membersKnownTo(ctx, admin)
 		if _, listed := members[node.Name]; err != nil || !listed {
 			return err // an attempt that seemed to fail may have done it
@@ -33,23 +32,17 @@ func (c *Cluster) Dismiss(ctx context.Context, node *Node) error {
 
 // Crown hands the leadership to a voter, and waits until it says that it leads.
 func (c *Cluster) Crown(ctx context.Context, heir *Node) error {
-	return through([]*Node{heir}, func(pinned *client.Client) error {
-		return Await(ctx, heir.Name+" to lead", func(ctx context.Context) error {
-			_, err := pinned.TransferLeader(ctx, heir.Name)
-			if err == nil {
-				_, err = leaderAmong(ctx, pinned, []*Node{heir})
-			}
-			return err
-		})
+	return awaitThrough(ctx, []*Node{heir}, heir.Name+" to lead", func(ctx context.Context, pinned *client.Client) error {
+		_, err := pinned.TransferLeader(ctx, heir.Name)
+		if err == nil {
+			_, err = leaderAmong(ctx, pinned, []*Node{heir})
+		}
+		return err
 	})
 }
 
-// change repeats a change that concerns one node until the others have accepted it.
-func (c *Cluster) change(ctx context.Context, subject *Node, what string, try func(context.Context, *client.Client) error) error {
-	others := slices.DeleteFunc(c.Nodes(), func(n *Node) bool { return n == subject })
-	return through(others, func(admin *client.Client) error {
-		return Await(ctx, what, func(ctx context.Context) error { return try(ctx, admin) })
-	})
+func (c *Cluster) without(node *Node) []*Node {
+	return slices.DeleteFunc(c.Nodes(), func(n *Node) bool { return n == node })
 }
 
 // AwaitMembers waits until each of [Cluster.Nodes] lists just those as the members, with
@@ -60,14 +53,12 @@ func (c *Cluster) AwaitMembers(ctx context.Context) error {
 		want[node.Name] = node.learner
 	}
 	for _, node := range c.Nodes() {
-		err := through([]*Node{node}, func(pinned *client.Client) error {
-			return Await(ctx, node.Name+" to know the members", func(ctx context.Context) error {
-				got, err := membersKnownTo(ctx, pinned)
-				if err == nil && !maps.Equal(got, want) {
-					err = fmt.Errorf("it lists %v and not %v, where true is a learner", got, want)
-				}
-				return err
-			})
+		err := awaitThrough(ctx, []*Node{node}, node.Name+" to know the members", func(ctx context.Context, pinned *client.Client) error {
+			got, err := membersKnownTo(ctx, pinned)
+			if err == nil && !maps.Equal(got, want) {
+				err = fmt.Errorf("it lists %v and not %v, where true is a learner", got, want)
+			}
+			return err
 		})
 		if err != nil {
 			return err
@@ -87,16 +78,4 @@ func membersKnownTo(ctx context.Context, c *client.Client) (map[string]bool, err
 		members[m.Name] = m.Role == client.RoleLearner
 	}
 	return members, err
-}
-
-// Learner reports whether the node was admitted without a vote.
-func (n *Node) Learner() bool { return n.learner }
-
-// Wipe kills the node, and starts it again blank, with the same name and addresses.
-func (n *Node) Wipe(ctx context.Context) error {
-	n.Kill()
-	if err := os.RemoveAll(n.DataDir()); err != nil {
-		return err
-	}
-	return n.Start(ctx)
 }

@@ -76,15 +76,17 @@ func (n *Node) close() {
 // Address returns where others reach a door of the node.
 func (n *Node) Address(door Door) string { return n.ports[door].Address() }
 
-// DataDir returns the node's data directory.
-func (n *Node) DataDir() string { return filepath.Join(n.config.DataDir, n.Name) }
+// Learner reports whether the node was admitted without a vote.
+func (n *Node) Learner() bool { return n.learner }
+
+func (n *Node) dataDir() string { return filepath.Join(n.config.DataDir, n.Name) }
 
 // Start starts the node if it is down, and waits until it listens.
 func (n *Node) Start(ctx context.Context) (err error) {
 	if n.process != nil {
 		return nil
 	}
-	args := []string{"serve", "--test-control", "--log-format", "json", "--name", n.Name, "--data-dir", n.DataDir()}
+	args := []string{"serve", "--test-control", "--log-format", "json", "--name", n.Name, "--data-dir", n.dataDir()}
 	for _, d := range doors {
 		args = append(args, d.listenFlag, "127.0.0.1:0")
 		if d.advertiseFlag != "" {
@@ -124,8 +126,17 @@ func (n *Node) Kill() {
 	n.process = nil
 }
 
-// Exited returns an error if the node should be running, but is not.
-func (n *Node) Exited() error {
+// Wipe kills the node, and starts it again blank, with the same name and addresses.
+func (n *Node) Wipe(ctx context.Context) error {
+	n.Kill()
+	if err := os.RemoveAll(n.dataDir()); err != nil {
+		return err
+	}
+	return n.Start(ctx)
+}
+
+// exited returns an error if the node should be running, but is not.
+func (n *Node) exited() error {
 	if n.process != nil {
 		if err := n.process.exit(); err != nil {
 			return fmt.Errorf("%s: %w", n.Name, err)

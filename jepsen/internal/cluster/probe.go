@@ -14,38 +14,25 @@ import (
 
 const probeKey = "probe"
 
-// through lends use a client that talks to the given nodes, and to no other.
-func through(nodes []*Node, use func(*client.Client) error) error {
-	config := client.Config{DisableLeaderFinding: true}
-	for _, node := range nodes {
-		config.Endpoints = append(config.Endpoints, node.Address(GRPC))
-	}
-	c, err := client.New(config)
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	return use(c)
-}
-
 // Commit waits until a write through one of the nodes is committed.
 func Commit(ctx context.Context, nodes ...*Node) error {
-	return through(nodes, func(c *client.Client) error {
-		return Await(ctx, "a write to commit", func(ctx context.Context) error {
-			_, err := c.Put(ctx, probeKey, []byte("x"))
-			return err
-		})
+	return awaitThrough(ctx, nodes, "a write to commit", func(ctx context.Context, c *client.Client) error {
+		_, err := c.Put(ctx, probeKey, []byte("x"))
+		return err
 	})
 }
 
 // Answers reports whether the node says anything within a time.
 func (n *Node) Answers(ctx context.Context, within time.Duration) bool {
+	c, err := dial(n)
+	if err != nil {
+		return false
+	}
+	defer c.Close()
 	ctx, cancel := context.WithTimeout(ctx, within)
 	defer cancel()
-	return through([]*Node{n}, func(c *client.Client) error {
-		_, err := c.Get(ctx, probeKey, client.WithConsistency(client.Eventual))
-		return err
-	}) == nil
+	_, err = c.Get(ctx, probeKey, client.WithConsistency(client.Eventual))
+	return err == nil
 }
 
 // Settle waits until every node has caught up with a new write. It returns the
@@ -53,7 +40,7 @@ func (n *Node) Answers(ctx context.Context, within time.Duration) bool {
 func (c *Cluster) Settle(ctx context.Context) (leader *Node, err error) {
 	nodes := c.Nodes()
 	for _, node := range nodes {
-		if err := node.Exited(); err != nil {
+		if err := node.exited(); err != nil {
 			return nil, err
 		}
 	}
@@ -61,13 +48,11 @@ func (c *Cluster) Settle(ctx context.Context) (leader *Node, err error) {
 		return nil, err
 	}
 	for _, node := range nodes {
-		err := through([]*Node{node}, func(pinned *client.Client) error {
-			return Await(ctx, node.Name+" to catch up", func(ctx context.Context) (err error) {
-				if _, err = pinned.Get(ctx, probeKey); err == nil {
-					leader, err = leaderAmong(ctx, pinned, nodes)
-				}
-				return err
-			})
+		err := awaitThrough(ctx, []*Node{node}, node.Name+" to catch up", func(ctx context.Context, pinned *client.Client) (err error) {
+			if _, err = pinned.Get(ctx, probeKey); err == nil {
+				leader, err = leaderAmong(ctx, pinned, nodes)
+			}
+			return err
 		})
 		if err != nil {
 			return nil, err
@@ -91,21 +76,19 @@ func leaderAmong(ctx context.Context, c *client.Client, nodes []*Node) (*Node, e
 // last states that all of them gave, even if they never did.
 func (c *Cluster) States(ctx context.Context) (states []history.State, err error) {
 	nodes := c.Nodes()
-	err = through(nodes, func(all *client.Client) error {
-		return Await(ctx, "the nodes to reach one index", func(ctx context.Context) error {
-			var round []history.State
-			for _, node := range nodes {
-				res, err := all.StateHash(ctx, node.Address(GRPC))
-				if err != nil {
-					return fmt.Errorf("%s: %w", node.Name, err)
-				}
-				round = append(round, history.State{Node: node.Name, Index: res.Index, Hash: hex.EncodeToString(res.Hash)})
+	err = awaitThrough(ctx, nodes, "the nodes to reach one index", func(ctx context.Context, all *client.Client) error {
+		var round []history.State
+		for _, node := range nodes {
+			res, err := all.StateHash(ctx, node.Address(GRPC))
+			if err != nil {
+				return fmt.Errorf("%s: %w", node.Name, err)
 			}
-			if states = round; slices.ContainsFunc(round, func(s history.State) bool { return s.Index != round[0].Index }) {
-				return errors.New("they differ")
-			}
-			return nil
-		})
+			round = append(round, history.State{Node: node.Name, Index: res.Index, Hash: hex.EncodeToString(res.Hash)})
+		}
+		if states = round; slices.ContainsFunc(round, func(s history.State) bool { return s.Index != round[0].Index }) {
+			return errors.New("they differ")
+		}
+		return nil
 	})
 	if states != nil {
 		return states, nil // for the checker to judge
