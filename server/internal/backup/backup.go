@@ -1,9 +1,3 @@
-// Package backup is the format of a backup file:
-//
-//	"quorate-backup/1\n"
-//	a quorate.v1.BackupSummary, after its length as a varint
-//	a snapshot of the state machine
-//	the SHA-256 of all that
 package backup
 
 import (
@@ -13,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 
 	"google.golang.org/protobuf/encoding/protodelim"
 	"google.golang.org/protobuf/proto"
@@ -27,6 +20,8 @@ const (
 	gzipMagic       = "\x1f\x8b"
 	maxSummaryBytes = 4 << 10
 )
+
+var errDamaged = errors.New("it is damaged or cut short, as its checksum does not match; use another copy")
 
 // Measure returns the length of the file that Write would write.
 func Measure(summary *pb.BackupSummary, state io.WriterTo) (int64, error) {
@@ -74,31 +69,28 @@ func Read(file io.ReaderAt, size int64, restore func(io.Reader) error) (*pb.Back
 }
 
 func verify(file io.ReaderAt, size int64) error {
-	head := make([]byte, len(firstLine))
-	if _, err := file.ReadAt(head, 0); err != nil && !errors.Is(err, io.EOF) {
-		return err
-	}
+	whole := io.NewSectionReader(file, 0, size)
+	head, err := io.ReadAll(io.LimitReader(whole, int64(len(firstLine))))
 	switch {
-	case strings.HasPrefix(string(head), gzipMagic):
+	case err != nil:
+		return err
+	case bytes.HasPrefix(head, []byte(gzipMagic)):
 		return errors.New("it is compressed; pass it through gunzip first")
-	case !strings.HasPrefix(string(head), magic):
+	case !bytes.HasPrefix(head, []byte(magic)):
 		return errors.New("it is not a Quorate backup; `quorate backup` writes one, and `quorate import` reads an export")
-	case string(head) != firstLine:
-		return errors.New("a later release wrote it; run a newer quorate")
 	case size < int64(len(firstLine))+sha256.Size:
 		return errDamaged
+	case string(head) != firstLine:
+		return errors.New("a later release wrote it; run a newer quorate")
 	}
-	digest, want := sha256.New(), make([]byte, sha256.Size)
-	if _, err := io.Copy(digest, io.NewSectionReader(file, 0, size-sha256.Size)); err != nil {
+	digest := sha256.New()
+	digest.Write(head)
+	if _, err := io.CopyN(digest, whole, size-int64(len(head))-sha256.Size); err != nil {
 		return err
 	}
-	if _, err := file.ReadAt(want, size-sha256.Size); err != nil {
-		return err
-	}
-	if !bytes.Equal(digest.Sum(nil), want) {
+	want, err := io.ReadAll(whole)
+	if err == nil && !bytes.Equal(digest.Sum(nil), want) {
 		return errDamaged
 	}
-	return nil
+	return err
 }
-
-var errDamaged = errors.New("it is damaged or cut short, as its checksum does not match; use another copy")
