@@ -3,13 +3,9 @@ package memcachedoor
 import (
 	"bufio"
 	"context"
-	"errors"
 	"io"
 	"net"
-	"strings"
 	"time"
-
-	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 const (
@@ -99,17 +95,6 @@ func (c *conn) step() bool {
 	c.expectReader()
 	_, _ = c.out.WriteString(reply + lineEnd)
 	return c.out.Flush() == nil && !cmd.last
-}
-
-// serverError words a failure of the core, on one line.
-func serverError(err error) string {
-	verdict := "outcome unknown"
-	switch e, _ := errors.AsType[*pb.Error](err); e.GetCode() {
-	case pb.ErrorCode_ERROR_CODE_OUTCOME_UNKNOWN, pb.ErrorCode_ERROR_CODE_UNSPECIFIED:
-	default:
-		verdict = "not applied"
-	}
-	return "SERVER_ERROR " + verdict + ": " + strings.Join(strings.Fields(err.Error()), " ")
 }
 
 // expectReader starts the clock for the next part of a reply.

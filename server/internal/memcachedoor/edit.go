@@ -3,11 +3,9 @@ package memcachedoor
 import (
 	"bytes"
 	"context"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"sync"
-	"time"
 
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -15,10 +13,6 @@ import (
 const (
 	// lossesBeforeTurn is how often an editor tries its luck before it asks for the turn.
 	lossesBeforeTurn = 2
-	// turnMillis is how long a node that dies with the turn holds up the others.
-	turnMillis = 1000
-	minBackOff = time.Millisecond
-	maxBackOff = 16 * time.Millisecond
 
 	notNumeric = "CLIENT_ERROR cannot increment or decrement non-numeric value"
 )
@@ -28,8 +22,7 @@ const (
 //
 // The edits of one key on one node never compete, since all that are waiting go in
 // one write. Nodes do, and the leader would nearly always win. So a node that keeps
-// losing takes the turn: a key with a short TTL that holds off the other nodes' edits
-// and stores for one attempt. Turns are only for fairness. The version keeps it safe.
+// losing takes the turn, for one attempt.
 type editor struct {
 	items *items
 
@@ -111,29 +104,22 @@ func (ed *editor) attempt(ctx context.Context, key string, batch []*edit) (won b
 	if err != nil || len(txn.Then) == 0 {
 		return err == nil, err
 	}
-	txn.Conditions = append(txn.Conditions, present(ed.items.turn(key), false))
-	return ed.commit(ctx, txn)
+	txn.Conditions = append(txn.Conditions, ed.items.turnIsFree(key))
+	return ed.items.try(ctx, txn)
 }
 
 // attemptInTurn takes the turn if it is free, tries once, and gives it back.
 func (ed *editor) attemptInTurn(ctx context.Context, key string, batch []*edit) (won bool, err error) {
-	turn := ed.items.turn(key)
-	take := putOp(&pb.PutOp{Key: turn, Lifetime: ttl(turnMillis)})
-	taken, err := ed.commit(ctx, &pb.Txn{Conditions: []*pb.Condition{present(turn, false)}, Then: []*pb.Operation{take}})
-	if !taken {
-		return false, beforehand(err)
+	if taken, err := ed.items.takeTurn(ctx, key); !taken {
+		return false, err
 	}
 	txn, err := ed.prepare(ctx, key, batch)
 	if err != nil {
 		return false, err
 	}
-	txn.Then, txn.Otherwise = append(txn.Then, deleteOp(turn)), []*pb.Operation{deleteOp(turn)}
-	return ed.commit(ctx, txn)
-}
-
-func (ed *editor) commit(ctx context.Context, txn *pb.Txn) (held bool, err error) {
-	resp, err := ed.items.commit(ctx, txn)
-	return err == nil && resp.Failed == nil, err
+	giveBack := deleteOp(ed.items.turn(key))
+	txn.Then, txn.Otherwise = append(txn.Then, giveBack), []*pb.Operation{giveBack}
+	return ed.items.try(ctx, txn)
 }
 
 // prepare reads the item and sets the batch's replies. It returns the transaction that
@@ -189,22 +175,4 @@ func (c *command) count(value []byte, found bool) (after []byte, reply string, a
 	}
 	reply = strconv.FormatUint(n, 10)
 	return append([]byte(reply), bytes.Repeat([]byte(" "), max(len(value)-len(reply), 0))...), reply, true
-}
-
-// turn returns the key whose holder goes first on an item.
-func (it *items) turn(key string) []byte { return it.key(turnMark + key) }
-
-// backOff waits a random while after a lost race, so that rivals fall out of step.
-func backOff(ctx context.Context, losses int) error {
-	sleep(ctx, rand.N(min(minBackOff<<min(losses, 16), maxBackOff)))
-	return beforehand(ctx.Err())
-}
-
-// beforehand words the failure of a step before the client's own write. Whatever
-// became of that step, the command was not applied.
-func beforehand(err error) error {
-	if err == nil {
-		return nil
-	}
-	return pb.Errorf(pb.ErrorCode_ERROR_CODE_UNAVAILABLE, "%v", err)
 }

@@ -8,6 +8,13 @@ import (
 	"github.com/quorate-kv/quorate/server/internal/core"
 )
 
+// What follows the prefix in the door's own keys.
+const (
+	ownMark   = " "
+	turnMark  = ownMark + "turn "
+	flushMark = ownMark + "flush_all"
+)
+
 // items is the keys under the door's prefix. Its methods take a client's keys, and a
 // nil lifetime for an expiry time that has passed.
 type items struct {
@@ -21,6 +28,12 @@ func (it *items) key(name string) []byte { return []byte(it.prefix + name) }
 // commit runs a transaction at most once.
 func (it *items) commit(ctx context.Context, txn *pb.Txn) (*pb.TxnResponse, error) {
 	return core.RetryWrite(ctx, it.retrier, it.attempt(txn))
+}
+
+// try is commit for a caller that asks only whether the conditions held.
+func (it *items) try(ctx context.Context, txn *pb.Txn) (held bool, err error) {
+	resp, err := it.commit(ctx, txn)
+	return err == nil && resp.Failed == nil, err
 }
 
 func (it *items) attempt(txn *pb.Txn) core.Attempt[*pb.TxnResponse] {
@@ -59,7 +72,7 @@ func everyNth(resp *pb.TxnResponse, n int) (entries []*pb.Entry) {
 // store serves set, add and replace. It waits while an editor has the turn on the key.
 func (it *items) store(ctx context.Context, cmd *command, lifetime *pb.Lifetime) (string, error) {
 	key := it.key(cmd.key)
-	txn := &pb.Txn{Conditions: []*pb.Condition{present(it.turn(cmd.key), false)}, Then: []*pb.Operation{deleteOp(key)}}
+	txn := &pb.Txn{Conditions: []*pb.Condition{it.turnIsFree(cmd.key)}, Then: []*pb.Operation{deleteOp(key)}}
 	if lifetime != nil {
 		txn.Then[0] = putOp(&pb.PutOp{Key: key, Value: cmd.data, Flags: cmd.flags, Lifetime: lifetime})
 	}
@@ -84,6 +97,9 @@ func (it *items) store(ctx context.Context, cmd *command, lifetime *pb.Lifetime)
 
 // cas serves a client's cas, which has lost so many times in a row before.
 func (it *items) cas(ctx context.Context, cmd *command, lifetime *pb.Lifetime, losses uint32) (string, error) {
+	if err := it.awaitTurn(ctx, cmd.key); err != nil {
+		return "", err
+	}
 	// To the core, 0 means "must not exist". To memcached it is a token that no item has.
 	compared := int64(cmd.number)
 	if compared <= 0 {

@@ -49,7 +49,7 @@ func (c *conn) relay(ctx context.Context, cmd *command, keys []string) error {
 	} else {
 		entries, err = c.door.items.get(ctx, keys...)
 	}
-	if e, _ := errors.AsType[*pb.Error](err); e.GetCode() == pb.ErrorCode_ERROR_CODE_INVALID_REQUEST && len(keys) > 1 {
+	if codeOf(err) == pb.ErrorCode_ERROR_CODE_INVALID_REQUEST && len(keys) > 1 {
 		if err := c.relay(ctx, cmd, keys[:len(keys)/2]); err != nil {
 			return err
 		}

@@ -2,13 +2,6 @@ package memcachedoor
 
 import pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 
-// What follows the prefix in the door's own keys.
-const (
-	ownMark   = " "
-	turnMark  = ownMark + "turn "
-	flushMark = ownMark + "flush_all"
-)
-
 func present(key []byte, exists bool) *pb.Condition {
 	return &pb.Condition{Key: key, Operand: &pb.Condition_Exists{Exists: exists}}
 }
