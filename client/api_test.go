@@ -42,7 +42,7 @@ func TestAPI(t *testing.T) {
 		for _, m := range status.Members {
 			equal(t, m.Name+" leads", m.Role == client.RoleLeader, m.Name == status.Leader)
 		}
-		again := try(connect(t, cluster.Endpoints()...).InitCluster(ctx)).ok(t)
+		again := try(connect(t, cluster.Endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t)
 		equal(t, "already formed", again.AlreadyFormed, true)
 		equal(t, "cluster id", again.ClusterID, status.ClusterID)
 		eventually(t, "two nodes have the same state", func() bool {
@@ -115,7 +115,7 @@ func testLifetimes(ctx context.Context, t *testing.T, c *client.Client) {
 }
 
 func testUpdate(ctx context.Context, t *testing.T, c *client.Client) {
-	lease := try(c.Grant(ctx, time.Hour)).ok(t).ID
+	lease := try(c.GrantLease(ctx, time.Hour)).ok(t).ID
 	try(c.PutWith(ctx, client.PutRequest{Key: "k", Lease: lease, Meta: []uint64{1}, Flags: 2})).ok(t)
 	finish := holdTurn(ctx, t, c)
 	second := queueUpdate(ctx, t, c, func(handed client.GetResponse) ([]byte, error) {
@@ -140,7 +140,7 @@ func testDelete(ctx context.Context, t *testing.T, c *client.Client) {
 	equal(t, "by version", try(c.CompareAndDelete(ctx, "del/a", version)).ok(t).Deleted, 1)
 	try(c.CompareAndDelete(ctx, "del/a", version)).fails(t, client.ErrKeyNotFound)
 	equal(t, "absent key", try(c.Delete(ctx, "del/a")).ok(t).Deleted, 0)
-	previous := try(c.DeleteWith(ctx, client.DeleteRequest{Keys: client.Range("del/", "del/c"), ReturnPrevious: true})).ok(t).Previous
+	previous := try(c.DeleteWith(ctx, client.DeleteRequest{Keys: client.Range("del/", "del/c"), WithPrevious: true})).ok(t).Previous
 	equal(t, "previous", fmt.Sprintf("%d %s=%s", len(previous), previous[0].Key, previous[0].Value), "1 del/b=v")
 	equal(t, "by prefix", try(c.DeletePrefix(ctx, "del/")).ok(t).Deleted, 2)
 }
@@ -168,7 +168,7 @@ func testList(ctx context.Context, t *testing.T, c *client.Client) {
 	all := client.Prefix("l/")
 	for want, req := range map[string]client.ListRequest{
 		"l/a l/b/1 l/b/2 l/c l/d": {Keys: all},
-		"l/a l/b/1 l/b/2 l/c":     {Keys: all, AtVersion: version},
+		"l/a l/b/1 l/b/2 l/c":     {Keys: all, At: version},
 		"l/a l/b/ l/c l/d":        {Keys: all, Delimiter: "/"},
 		"l/d l/c l/b/":            {Keys: all, Delimiter: "/", Reverse: true, Limit: 3},
 		"l/b/2 l/c":               {Keys: client.Range("l/b/2", "l/d")},
@@ -225,13 +225,13 @@ func testWatch(ctx context.Context, t *testing.T, c *client.Client) {
 
 func testConditions(ctx context.Context, t *testing.T, c *client.Client) {
 	const key = "cond"
-	lease := try(c.Grant(ctx, time.Hour)).ok(t).ID
+	lease := try(c.GrantLease(ctx, time.Hour)).ok(t).ID
 	created := putAll(ctx, t, c, key)
 	version := try(c.PutWith(ctx, client.PutRequest{Key: key, Value: []byte("m"), Lease: lease, Meta: []uint64{0, 5}})).ok(t).Version
 	txn := c.NewTransaction().
-		WithVersionCond(key, client.Equal, version).WithCreateVersionCond(key, client.Equal, created).
+		WithVersionCond(key, client.Equal, version).If(client.CreateVersionCond(key, client.Equal, created)).
 		WithExistCond("cond/absent", false).WithValueCond(key, client.Less, []byte("n")).
-		WithLeaseCond(key, client.Equal, lease).WithMetaCond(key, 1, client.Greater, 4).
+		If(client.LeaseCond(key, client.Equal, lease)).WithMetaCond(key, 1, client.Greater, 4).
 		Else(client.OpAdd("cond/failures", 1))
 	equal(t, "succeeded", try(txn.Commit(ctx)).ok(t).Succeeded, true)
 
@@ -250,7 +250,7 @@ func testOperations(ctx context.Context, t *testing.T, c *client.Client) {
 		client.OpPutSequential(client.PutRequest{Key: "op/q/"}),
 		client.OpList(client.ListRequest{Keys: client.Prefix("op/"), Reverse: true, Limit: 1}),
 		client.OpTouchWith(client.TouchRequest{Key: "op/a", TTL: time.Hour}),
-		client.OpDeleteWith(client.DeleteRequest{Keys: client.Key("op/b"), ReturnPrevious: true}),
+		client.OpDeleteWith(client.DeleteRequest{Keys: client.Key("op/b"), WithPrevious: true}),
 		client.OpDelete("op/a"),
 		client.OpGet("op/a"),
 		client.OpCount(client.Prefix("op/")),
@@ -268,13 +268,13 @@ func testOperations(ctx context.Context, t *testing.T, c *client.Client) {
 }
 
 func testLeases(ctx context.Context, t *testing.T, c *client.Client) {
-	id := try(c.Grant(ctx, time.Hour)).ok(t).ID
+	id := try(c.GrantLease(ctx, time.Hour)).ok(t).ID
 	try(c.Cas(ctx, client.CasRequest{Key: "leased", Lease: id})).ok(t)
-	equal(t, "TTL", try(c.Renew(ctx, id)).ok(t).TTL, time.Hour)
-	equal(t, "keys", try(c.Inspect(ctx, id)).ok(t).Keys, []string{"leased"})
-	equal(t, "key count", try(c.Revoke(ctx, id)).ok(t).KeyCount, 1)
+	equal(t, "TTL", try(c.RenewLease(ctx, id)).ok(t).TTL, time.Hour)
+	equal(t, "keys", try(c.InspectLease(ctx, id)).ok(t).Keys, []string{"leased"})
+	equal(t, "key count", try(c.RevokeLease(ctx, id)).ok(t).KeyCount, 1)
 	equal(t, "found", get(ctx, t, c, "leased").Found, false)
-	try(c.Renew(ctx, id)).fails(t, client.ErrLeaseNotFound)
+	try(c.RenewLease(ctx, id)).fails(t, client.ErrLeaseNotFound)
 }
 
 func testNewLease(ctx context.Context, t *testing.T, c *client.Client) {
@@ -282,9 +282,9 @@ func testNewLease(ctx context.Context, t *testing.T, c *client.Client) {
 	equal(t, "Close", closed.Close(), nil)
 	equal(t, "second Close", closed.Close(), nil)
 	lossOf(ctx, t, closed).fails(t, context.Canceled)
-	try(c.Inspect(ctx, closed.ID())).fails(t, client.ErrLeaseNotFound)
+	try(c.InspectLease(ctx, closed.ID())).fails(t, client.ErrLeaseNotFound)
 
 	revoked := try(c.NewLease(ctx, 6*time.Second)).ok(t)
-	try(c.Revoke(ctx, revoked.ID())).ok(t)
+	try(c.RevokeLease(ctx, revoked.ID())).ok(t)
 	lossOf(ctx, t, revoked).fails(t, client.ErrLeaseLost, client.ErrLeaseNotFound)
 }

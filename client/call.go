@@ -49,7 +49,7 @@ func (c *Client) write(ctx context.Context, h *pb.RequestHeader, call *pb.Call) 
 
 // admit refuses a call that would break the stream for all, and takes a slot for any other.
 func (r *retry) admit(ctx context.Context, h *pb.RequestHeader, call *pb.Call) error {
-	if err := checkToken(h.GetSession()); err != nil {
+	if err := checkSession(h.GetSession()); err != nil {
 		return err
 	}
 	if size := proto.Size(call); size > pb.MaxMessageBytes {

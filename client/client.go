@@ -66,7 +66,7 @@ func New(config Config) (*Client, error) {
 			return nil, invalidf("endpoint %q is not host:port; write it like 127.0.0.1:7400", endpoint)
 		}
 	}
-	if err := cmp.Or(checkToken(config.Session), checkSecret(config)); err != nil {
+	if err := cmp.Or(checkSession(config.Session), checkSecret(config)); err != nil {
 		return nil, err
 	}
 	c := &Client{

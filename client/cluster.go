@@ -111,7 +111,7 @@ func (c *Client) StateHash(ctx context.Context, endpoint string) (StateHashRespo
 		return StateHashResponse{}, err
 	}
 	defer release()
-	wire, err := ask(ctx, node, pb.ClusterServiceClient.Hash, new(pb.HashRequest))
+	wire, err := ask(ctx, node, pb.ClusterServiceClient.StateHash, new(pb.StateHashRequest))
 	return StateHashResponse{Index: wire.GetIndex(), Hash: wire.GetHash()}, err
 }
 

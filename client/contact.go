@@ -62,9 +62,11 @@ func describeAll(ctx context.Context, nodes []*contact, onWait func(string, erro
 			if !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
 				return err
 			}
-			reporting.Lock()
-			onWait(node.endpoint, err)
-			reporting.Unlock()
+			if onWait != nil {
+				reporting.Lock()
+				onWait(node.endpoint, err)
+				reporting.Unlock()
+			}
 			return describe(ctx)
 		})
 	}

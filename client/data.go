@@ -15,21 +15,25 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// Settings are the limits that every node applies alike.
+// Settings are what every node applies alike.
 type Settings struct {
 	// QuotaBytes is the most live data.
 	QuotaBytes int64
 	// HistoryBytes and HistoryAge bound history: whichever is reached first.
 	HistoryBytes int64
 	HistoryAge   time.Duration
+	// FeatureLevel says what the log and snapshots may hold. It starts at 0 and never
+	// falls. Raising it is refused unless every member answers and supports it.
+	FeatureLevel uint32
 }
 
-// Configure changes the settings that are not zero, and returns them all. One that is
-// negative goes back to its default. It is for admins.
+// Configure changes the settings that are not zero, and returns them all. A negative
+// limit goes back to its default. It is for admins.
 func (c *Client) Configure(ctx context.Context, change Settings) (Settings, error) {
 	age := cmp.Or(change.HistoryAge.Milliseconds(), int64(cmp.Compare(change.HistoryAge, 0))) // ±1 ns is not "no change"
 	req := &pb.ConfigureRequest{Header: new(pb.RequestHeader), Settings: &pb.Settings{
-		QuotaBytes: max(change.QuotaBytes, -1), HistoryBytes: max(change.HistoryBytes, -1), HistoryMs: max(age, -1),
+		QuotaBytes: max(change.QuotaBytes, -1), HistoryBytes: max(change.HistoryBytes, -1), HistoryAgeMs: max(age, -1),
+		FeatureLevel: change.FeatureLevel,
 	}}
 	var res *pb.ConfigureResponse
 	err := c.writeAlone(ctx, req.Header, func(ctx context.Context, conn grpc.ClientConnInterface) (err error) {
@@ -37,7 +41,16 @@ func (c *Client) Configure(ctx context.Context, change Settings) (Settings, erro
 		return err
 	})
 	s := res.GetSettings()
-	return Settings{s.GetQuotaBytes(), s.GetHistoryBytes(), time.Duration(s.GetHistoryMs()) * time.Millisecond}, err
+	return Settings{
+		QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAge: time.Duration(s.GetHistoryAgeMs()) * time.Millisecond,
+		FeatureLevel: s.GetFeatureLevel(),
+	}, err
+}
+
+// BackupRequest asks for a backup. The zero value is fine.
+type BackupRequest struct {
+	// OnStart, if set, is told what the backup holds before any of it is written.
+	OnStart func(BackupSummary)
 }
 
 // BackupSummary says what a backup holds.
@@ -45,14 +58,14 @@ type BackupSummary struct {
 	ClusterID string
 	// Version is the cluster's version, and Keys how many keys it had then.
 	Version, Keys int64
-	// Size is the length of the backup in bytes.
-	Size int64
+	// SizeBytes is the length of the backup.
+	SizeBytes int64
 }
 
 // Backup writes a copy of all that was committed before the call, and verifies its
-// checksum. Writes go on meanwhile. Once the summary is known it is passed to started,
-// unless that is nil. After an error, what w has got is of no use. It is for admins.
-func (c *Client) Backup(ctx context.Context, w io.Writer, started func(BackupSummary)) (BackupSummary, error) {
+// checksum. Writes go on meanwhile. After an error, what w has got is of no use. It is
+// for admins.
+func (c *Client) Backup(ctx context.Context, w io.Writer, req BackupRequest) (BackupSummary, error) {
 	var (
 		summary BackupSummary
 		failure error // once something is written, another node's backup would not fit it
@@ -67,11 +80,11 @@ func (c *Client) Backup(ctx context.Context, w io.Writer, started func(BackupSum
 			return false, err
 		}
 		s := first.GetSummary()
-		summary = BackupSummary{ClusterID: s.GetClusterId(), Version: s.GetVersion(), Keys: s.GetKeys(), Size: s.GetSizeBytes()}
-		if started != nil {
-			started(summary)
+		summary = BackupSummary{ClusterID: s.GetClusterId(), Version: s.GetVersion(), Keys: s.GetKeys(), SizeBytes: s.GetSizeBytes()}
+		if req.OnStart != nil {
+			req.OnStart(summary)
 		}
-		failure = receiveBackup(w, stream, summary.Size)
+		failure = receiveBackup(w, stream, summary.SizeBytes)
 		return true, nil
 	})
 	return summary, errors.Join(err, failure)

@@ -11,9 +11,9 @@ type DeleteRequest struct {
 	Keys Keys
 	// ComparedVersion is the version that a single [Key] must have. 0 means any.
 	ComparedVersion int64
-	// ReturnPrevious asks for the deleted entries. If they do not fit in a reply,
+	// WithPrevious asks for the deleted entries. If they do not fit in a reply,
 	// nothing is deleted.
-	ReturnPrevious bool
+	WithPrevious bool
 }
 
 // DeleteResponse says what was deleted. If anything was, its ClusterVersion is
@@ -47,7 +47,7 @@ func (c *Client) CompareAndDelete(ctx context.Context, key string, version int64
 // DeleteWith is the general form of [Client.Delete].
 func (c *Client) DeleteWith(ctx context.Context, req DeleteRequest, opts ...CallOption) (DeleteResponse, error) {
 	h := c.header(opts)
-	wire := &pb.DeleteRequest{Header: h, ComparedVersion: req.ComparedVersion, ReturnPrevious: req.ReturnPrevious}
+	wire := &pb.DeleteRequest{Header: h, ComparedVersion: req.ComparedVersion, WithPrevious: req.WithPrevious}
 	if req.Keys.single != nil {
 		wire.Target = &pb.DeleteRequest_Key{Key: req.Keys.single}
 	} else if req.Keys.span != nil {

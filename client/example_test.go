@@ -74,7 +74,7 @@ func exampleCluster() (c *client.Client, stop func()) {
 		Logger: slog.New(slog.DiscardHandler),
 	}))
 	c = must(client.New(client.Config{Endpoints: []string{listener.Addr().String()}}))
-	must(c.InitCluster(context.Background()))
+	must(c.InitCluster(context.Background(), client.InitClusterRequest{}))
 	return c, func() {
 		if err := errors.Join(c.Close(), node.Close(), os.RemoveAll(dir)); err != nil {
 			log.Fatal(err)

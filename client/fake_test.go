@@ -181,9 +181,9 @@ func success(call *pb.Call) *pb.Reply {
 	case *pb.Call_Txn:
 		return &pb.Reply{Response: &pb.Reply_Txn{Txn: &pb.TxnResponse{Header: h}}}
 	case *pb.Call_Grant:
-		return &pb.Reply{Response: &pb.Reply_Grant{Grant: &pb.GrantResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
+		return &pb.Reply{Response: &pb.Reply_Grant{Grant: &pb.GrantLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
 	case *pb.Call_Renew:
-		return &pb.Reply{Response: &pb.Reply_Renew{Renew: &pb.RenewResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
+		return &pb.Reply{Response: &pb.Reply_Renew{Renew: &pb.RenewLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
 	}
 	return &pb.Reply{Response: &pb.Reply_Put{Put: &pb.PutResponse{Header: h, Version: 7}}}
 }

@@ -23,7 +23,7 @@ func (c *Client) Get(ctx context.Context, key string, opts ...CallOption) (GetRe
 func (c *Client) GetAt(ctx context.Context, key string, version int64, opts ...CallOption) (GetResponse, error) {
 	h := c.header(opts)
 	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_Get{Get: &pb.GetRequest{
-		Header: h, Key: []byte(key), AtVersion: version,
+		Header: h, Key: []byte(key), At: version,
 	}}})
 	if err != nil {
 		return GetResponse{}, err

@@ -9,47 +9,37 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// InitResponse describes the cluster that [Client.InitCluster] formed or found.
-type InitResponse struct {
+// InitClusterRequest asks for a cluster to be formed. The zero value is fine.
+type InitClusterRequest struct {
+	// OnWait, if set, is called once for each node that does not answer at first. The
+	// calls do not overlap.
+	OnWait func(endpoint string, cause error)
+}
+
+// InitClusterResponse describes the cluster that [Client.InitCluster] formed or found.
+type InitClusterResponse struct {
 	ClusterID string
 	Members   []Member
 	// AlreadyFormed says that every node was a member before, so nothing changed.
 	AlreadyFormed bool
 }
 
-// InitOption adjusts [Client.InitCluster].
-type InitOption func(*initOptions)
-
-type initOptions struct {
-	onWait func(endpoint string, cause error)
-}
-
-// OnWait has report called once for each node that does not answer at first. The
-// calls do not overlap.
-func OnWait(report func(endpoint string, cause error)) InitOption {
-	return func(o *initOptions) { o.onWait = report }
-}
-
 // InitCluster forms a cluster of the client's endpoints. It waits for every node,
 // and returns once each serves linearizable reads. Nodes without a name become
 // n1, n2 and so on, by position. Repeated, it finishes what an earlier call left
 // half done, and otherwise changes nothing.
-func (c *Client) InitCluster(ctx context.Context, opts ...InitOption) (InitResponse, error) {
-	o := initOptions{onWait: func(string, error) {}}
-	for _, opt := range opts {
-		opt(&o)
-	}
-	nodes, release, err := c.meet(ctx, c.endpoints, o.onWait)
+func (c *Client) InitCluster(ctx context.Context, req InitClusterRequest) (InitClusterResponse, error) {
+	nodes, release, err := c.meet(ctx, c.endpoints, req.OnWait)
 	if err != nil {
-		return InitResponse{}, err
+		return InitClusterResponse{}, err
 	}
 	defer release()
 	form, err := planCluster(nodes)
 	if err != nil {
-		return InitResponse{}, err
+		return InitClusterResponse{}, err
 	}
 
-	res := InitResponse{ClusterID: form.GetClusterId(), AlreadyFormed: true}
+	res := InitClusterResponse{ClusterID: form.GetClusterId(), AlreadyFormed: true}
 	for _, m := range form.GetFounders() {
 		res.Members = append(res.Members, memberOf(m))
 	}
@@ -59,12 +49,12 @@ func (c *Client) InitCluster(ctx context.Context, opts ...InitOption) (InitRespo
 		}
 		formed, err := ask(ctx, node.client, pb.ClusterServiceClient.Form, form)
 		if err != nil {
-			return InitResponse{}, fmt.Errorf("making %s a member: %w", node.endpoint, err)
+			return InitClusterResponse{}, fmt.Errorf("making %s a member: %w", node.endpoint, err)
 		}
 		res.ClusterID, res.AlreadyFormed = formed.GetClusterId(), false
 	}
 	if err := awaitService(ctx, nodes); err != nil {
-		return InitResponse{}, fmt.Errorf("the cluster is formed, but does not serve yet; check that the nodes reach each other's peer addresses: %w", err)
+		return InitClusterResponse{}, fmt.Errorf("the cluster is formed, but does not serve yet; check that the nodes reach each other's peer addresses: %w", err)
 	}
 	return res, nil
 }

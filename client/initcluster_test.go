@@ -45,12 +45,12 @@ func TestInitWaitsForEveryNodeAndFillsInNamesAndHosts(t *testing.T) {
 	fakes := startIdentities(t, &pb.DescribeResponse{Node: named}, blank("b"))
 	late := fakes.nodes[1]
 	late.dead.Store(true)
-	res := try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.OnWait(func(endpoint string, _ error) {
+	res := try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{OnWait: func(endpoint string, _ error) {
 		if endpoint == late.address {
 			wantForms(t, fakes, nil, nil)
 			late.dead.Store(false)
 		}
-	}))).ok(t)
+	}})).ok(t)
 
 	form := &pb.FormRequest{Founders: []*pb.Member{named, {Id: "b", Name: "n2", Address: late.address, PeerAddress: "127.0.0.1:7401"}}}
 	wantForms(t, fakes, form, form)
@@ -66,7 +66,7 @@ func TestInitFinishesAHalfDoneOne(t *testing.T) {
 	ctx := begin(t)
 	formed := memberOf("c1", "b", "a", "b")
 	fakes := startIdentities(t, blank("a"), formed)
-	equal(t, "already formed", try(connect(t, fakes.endpoints()...).InitCluster(ctx)).ok(t).AlreadyFormed, false)
+	equal(t, "already formed", try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t).AlreadyFormed, false)
 	wantForms(t, fakes, &pb.FormRequest{Founders: formed.GetMembers(), ClusterId: "c1"}, nil)
 }
 
@@ -78,7 +78,7 @@ func TestInitOfNodesThatDoNotBelongTogetherChangesNothing(t *testing.T) {
 		"not one of its founders": {blank("a"), memberOf("c1", "b", "a", "b"), blank("c")},
 	} {
 		fakes := startIdentities(t, identities...)
-		mentions(t, try(connect(t, fakes.endpoints()...).InitCluster(ctx)).fails(t, client.ErrInvalidRequest), says, fakes.nodes[2].address)
+		mentions(t, try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).fails(t, client.ErrInvalidRequest), says, fakes.nodes[2].address)
 		wantForms(t, fakes, nil, nil, nil)
 	}
 }

@@ -36,7 +36,7 @@ func (c *Client) NewLease(ctx context.Context, ttl time.Duration) (*Lease, error
 	// A grant that waited out an election may be half spent. It is left to expire.
 	for range maxGrants {
 		sent := time.Now()
-		granted, err := c.Grant(ctx, ttl, WithConsistency(Quorum))
+		granted, err := c.GrantLease(ctx, ttl, WithConsistency(Quorum))
 		if err != nil {
 			return nil, err
 		}
@@ -74,7 +74,7 @@ func (l *Lease) Context() context.Context { return leaseContext{l.ctx, l} }
 func (l *Lease) Revoke(ctx context.Context) error {
 	l.cancel(nil)
 	<-l.stopped
-	_, err := l.client.Revoke(ctx, l.id, WithConsistency(Quorum))
+	_, err := l.client.RevokeLease(ctx, l.id, WithConsistency(Quorum))
 	if errors.Is(err, ErrLeaseNotFound) {
 		return nil
 	}
@@ -113,7 +113,7 @@ func (l *Lease) keepAlive() {
 	for sent := *l.renewed.Load(); l.ctx.Err() == nil; {
 		l.client.sleep(l.ctx, l.ttl/renewalsPerTTL-time.Since(sent))
 		sent = time.Now()
-		switch _, err := l.client.Renew(l.ctx, l.id, WithConsistency(Quorum)); {
+		switch _, err := l.client.RenewLease(l.ctx, l.id, WithConsistency(Quorum)); {
 		case err == nil:
 			l.renewed.Store(new(sent))
 			overdue.Reset(l.safeFor())

@@ -19,42 +19,42 @@ type LeaseResponse struct {
 	TTLLeft time.Duration
 	// KeyCount is how many keys end with it.
 	KeyCount int64
-	// Keys has the first 256 of those keys. Only [Client.Inspect] fills it.
+	// Keys has the first 256 of those keys. Only [Client.InspectLease] fills it.
 	Keys []string
 	Header
 }
 
-// Grant starts a lease that the caller must renew. [Client.NewLease] starts one
+// GrantLease starts a lease that the caller must renew. [Client.NewLease] starts one
 // that renews itself.
-func (c *Client) Grant(ctx context.Context, ttl time.Duration, opts ...CallOption) (LeaseResponse, error) {
+func (c *Client) GrantLease(ctx context.Context, ttl time.Duration, opts ...CallOption) (LeaseResponse, error) {
 	ms, err := ttlMillis(ttl)
 	if err != nil {
 		return LeaseResponse{}, err
 	}
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Grant{Grant: &pb.GrantRequest{Header: h, TtlMs: ms}}})
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Grant{Grant: &pb.GrantLeaseRequest{Header: h, TtlMs: ms}}})
 	return c.leaseResponse(reply.GetGrant(), err)
 }
 
-// Renew restarts a lease's countdown, so that it lasts at least its TTL from when
-// Renew was called. It fails with [ErrLeaseNotFound] if the lease has ended.
-func (c *Client) Renew(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
+// RenewLease restarts a lease's countdown, so that it lasts at least its TTL from when
+// RenewLease was called. It fails with [ErrLeaseNotFound] if the lease has ended.
+func (c *Client) RenewLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Renew{Renew: &pb.RenewRequest{Header: h, Id: int64(id)}}})
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Renew{Renew: &pb.RenewLeaseRequest{Header: h, Id: int64(id)}}})
 	return c.leaseResponse(reply.GetRenew(), err)
 }
 
-// Revoke ends a lease now, deletes its keys, and returns the lease as it was.
-func (c *Client) Revoke(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
+// RevokeLease ends a lease now, deletes its keys, and returns the lease as it was.
+func (c *Client) RevokeLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Revoke{Revoke: &pb.RevokeRequest{Header: h, Id: int64(id)}}})
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Revoke{Revoke: &pb.RevokeLeaseRequest{Header: h, Id: int64(id)}}})
 	return c.leaseResponse(reply.GetRevoke(), err)
 }
 
-// Inspect reads a lease.
-func (c *Client) Inspect(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
+// InspectLease reads a lease.
+func (c *Client) InspectLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_Inspect{Inspect: &pb.InspectRequest{Header: h, Id: int64(id)}}})
+	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_Inspect{Inspect: &pb.InspectLeaseRequest{Header: h, Id: int64(id)}}})
 	return c.leaseResponse(reply.GetInspect(), err)
 }
 

@@ -33,7 +33,7 @@ func (l lifetime) wire() (*pb.Lifetime, error) {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_LastTtl{LastTtl: true}})
 	}
 	if l.keep {
-		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Keep{Keep: true}})
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_KeepDeadline{KeepDeadline: true}})
 	}
 	if l.permanent {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Permanent{Permanent: true}})

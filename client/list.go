@@ -15,8 +15,8 @@ import (
 // ListRequest says what to list.
 type ListRequest struct {
 	Keys Keys
-	// AtVersion lists the keys as they were at a version; 0 means now.
-	AtVersion int64
+	// At lists the keys as they were at a version; 0 means now.
+	At int64
 	// Limit is the most items to return; 0 means all.
 	Limit int
 	// KeysOnly leaves the values out.
@@ -33,7 +33,7 @@ func (r ListRequest) wire() (*pb.ListOp, error) {
 		return nil, invalidf("the limit is %d; give a positive one, or 0 for none", r.Limit)
 	}
 	return &pb.ListOp{
-		Range: r.Keys.span, AtVersion: r.AtVersion, PageSize: uint32(min(r.Limit, pb.MaxPageSize)),
+		Range: r.Keys.span, At: r.At, PageSize: uint32(min(r.Limit, pb.MaxPageSize)),
 		KeysOnly: r.KeysOnly, Reverse: r.Reverse, Delimiter: []byte(r.Delimiter),
 	}, nil
 }
@@ -87,7 +87,7 @@ func (c *Client) ListPages(ctx context.Context, req ListRequest, opts ...CallOpt
 			yield(ListPage{}, err)
 			return
 		}
-		version, left := req.AtVersion, req.Limit
+		version, left := req.At, req.Limit
 		err = c.streamPages(ctx, op, opts, func(page *pb.OperationResult, header Header) bool {
 			if version == 0 && len(op.Cursor) == 0 {
 				version = header.ClusterVersion
@@ -124,7 +124,7 @@ func (c *Client) Count(ctx context.Context, req ListRequest, opts ...CallOption)
 // op.Cursor just past the pages visited.
 func (c *Client) streamPages(ctx context.Context, op *pb.ListOp, opts []CallOption, visit func(*pb.OperationResult, Header) bool) error {
 	h := c.header(opts)
-	if err := checkToken(h.GetSession()); err != nil {
+	if err := checkSession(h.GetSession()); err != nil {
 		return err
 	}
 	return c.persist(ctx, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {

@@ -22,8 +22,8 @@ type AddMemberRequest struct {
 	Endpoint string
 	// Learner keeps the node as a read replica, which never votes.
 	Learner bool
-	// Progress, if set, is told how the node is while it catches up.
-	Progress func(MemberStatus)
+	// OnProgress, if set, is told how the node is while it catches up.
+	OnProgress func(MemberStatus)
 }
 
 // AddMemberResponse describes a new member.
@@ -38,7 +38,7 @@ type AddMemberResponse struct {
 // finishes what an earlier call left half done, and otherwise changes nothing. Even
 // with an error, the response says whom the node has replaced.
 func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMemberResponse, err error) {
-	nodes, release, err := c.meet(ctx, []string{req.Endpoint}, func(string, error) {})
+	nodes, release, err := c.meet(ctx, []string{req.Endpoint}, nil)
 	if errors.Is(err, ErrUnavailable) {
 		return res, fmt.Errorf("the new node does not answer: %w; check that `quorate serve` runs at %s", err, req.Endpoint)
 	} else if err != nil {
@@ -62,8 +62,8 @@ func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMe
 			if _, err := ask(ctx, node.client, pb.ClusterServiceClient.Join, step.GetJoin()); err != nil {
 				return res, fmt.Errorf("making %s a member: %w", node.endpoint, err)
 			}
-		case req.Progress != nil:
-			req.Progress(res.MemberStatus)
+		case req.OnProgress != nil:
+			req.OnProgress(res.MemberStatus)
 		}
 		c.sleep(ctx, admissionPause)
 	}
@@ -162,7 +162,7 @@ func (s StatusResponse) named(name string) (Member, error) {
 // Reconnect tells the nodes at the client's endpoints where each other are, after they
 // have all moved. It needs no quorum, and returns once each serves linearizable reads.
 func (c *Client) Reconnect(ctx context.Context) error {
-	nodes, release, err := c.meet(ctx, c.endpoints, func(string, error) {})
+	nodes, release, err := c.meet(ctx, c.endpoints, nil)
 	if err != nil {
 		return err
 	}

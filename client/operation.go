@@ -35,7 +35,7 @@ func OpGet(key string) Operation { return OpGetAt(key, 0) }
 
 // OpGetAt reads a key as it was at a version. The transaction must not write.
 func OpGetAt(key string, version int64) Operation {
-	return Operation{wire: &pb.Operation{Kind: &pb.Operation_Get{Get: &pb.GetOp{Key: []byte(key), AtVersion: version}}}}
+	return Operation{wire: &pb.Operation{Kind: &pb.Operation_Get{Get: &pb.GetOp{Key: []byte(key), At: version}}}}
 }
 
 // OpList reads the first page of a listing: req.Limit items (1,000 if 0, and at
@@ -76,7 +76,7 @@ func OpDeleteWith(req DeleteRequest) Operation {
 	if req.ComparedVersion != 0 {
 		return Operation{err: invalidf("a delete in a transaction compares no version; use a version condition")}
 	}
-	op := &pb.DeleteOp{ReturnPrevious: req.ReturnPrevious}
+	op := &pb.DeleteOp{WithPrevious: req.WithPrevious}
 	if req.Keys.single != nil {
 		op.Target = &pb.DeleteOp_Key{Key: req.Keys.single}
 	} else if req.Keys.span != nil {

@@ -40,7 +40,7 @@ func TestWhatCannotBeSentIsRefusedWithoutACluster(t *testing.T) {
 		{try(c.Count(ctx, client.ListRequest{Limit: -1})).err, "limit"},
 		{try(c.PutWithTTL(ctx, "k", nil, 0)).err, "positive"},
 		{try(c.PutWithTTL(ctx, "k", nil, time.Millisecond-1)).err, "shortest is 1ms"},
-		{try(c.Grant(ctx, -time.Second)).err, "shortest is 1ms"},
+		{try(c.GrantLease(ctx, -time.Second)).err, "shortest is 1ms"},
 		{try(c.Cas(ctx, client.CasRequest{Key: "k", EnableTTL: true})).err, "positive"},
 		{try(c.PutWith(ctx, client.PutRequest{Key: "k", TTL: time.Second, Lease: 1})).err, "2 lifetimes"},
 		{try(c.CompareAndDelete(ctx, "k", 0)).err, "version 0"},

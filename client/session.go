@@ -63,8 +63,8 @@ func clusterOf(token string) string {
 	return token[:max(strings.LastIndexByte(token, '.'), 0)]
 }
 
-// checkToken refuses what protobuf cannot encode. The server judges the rest.
-func checkToken(token string) error {
+// checkSession refuses what protobuf cannot encode. The server judges the rest.
+func checkSession(token string) error {
 	if !utf8.ValidString(token) {
 		return invalidf("the session token is not UTF-8; pass it on exactly as a response gave it")
 	}

@@ -33,8 +33,8 @@ type StatsResponse struct {
 type RequestStats struct {
 	// Total is the sum of the other counts.
 	Total, Success, VersionMismatch, KeyNotFound uint64
-	// ConditionFailed counts transactions whose conditions did not all hold.
-	ConditionFailed uint64
+	// ConditionNotMet counts transactions whose conditions did not all hold.
+	ConditionNotMet uint64
 	// Error counts the requests whose first answer was not a verdict.
 	Error uint64
 	// The percentiles of the time that they took inside their node, within 7%.
@@ -132,7 +132,7 @@ func statsOf(wire *pb.StatsResponse) StatsResponse {
 func requestStatsOf(s *pb.RequestStats) RequestStats {
 	return RequestStats{
 		Total: s.GetTotal(), Success: s.GetSuccess(), VersionMismatch: s.GetVersionMismatch(),
-		KeyNotFound: s.GetKeyNotFound(), ConditionFailed: s.GetConditionFailed(), Error: s.GetError(),
+		KeyNotFound: s.GetKeyNotFound(), ConditionNotMet: s.GetConditionNotMet(), Error: s.GetError(),
 		P50: time.Duration(s.GetLatency().GetP50Us()) * time.Microsecond,
 		P95: time.Duration(s.GetLatency().GetP95Us()) * time.Microsecond,
 		P99: time.Duration(s.GetLatency().GetP99Us()) * time.Microsecond,

@@ -19,9 +19,9 @@ type Transaction struct {
 	err    error // of the first operation that could not be built
 }
 
-// TxnResponse says which branch of a transaction ran, and what it returned. If the
+// TransactionResponse says which branch of a transaction ran, and what it returned. If the
 // branch changed keys, ClusterVersion is their version.
-type TxnResponse struct {
+type TransactionResponse struct {
 	// Succeeded says that every condition held.
 	Succeeded bool
 	// Results has one result for each operation of the branch.
@@ -47,11 +47,6 @@ func (t *Transaction) WithVersionCond(key string, cmp Comparison, version int64)
 	return t.If(VersionCond(key, cmp, version))
 }
 
-// WithCreateVersionCond adds a [CreateVersionCond].
-func (t *Transaction) WithCreateVersionCond(key string, cmp Comparison, version int64) *Transaction {
-	return t.If(CreateVersionCond(key, cmp, version))
-}
-
 // WithExistCond adds an [ExistCond].
 func (t *Transaction) WithExistCond(key string, exists bool) *Transaction {
 	return t.If(ExistCond(key, exists))
@@ -60,11 +55,6 @@ func (t *Transaction) WithExistCond(key string, exists bool) *Transaction {
 // WithValueCond adds a [ValueCond].
 func (t *Transaction) WithValueCond(key string, cmp Comparison, value []byte) *Transaction {
 	return t.If(ValueCond(key, cmp, value))
-}
-
-// WithLeaseCond adds a [LeaseCond].
-func (t *Transaction) WithLeaseCond(key string, cmp Comparison, lease LeaseID) *Transaction {
-	return t.If(LeaseCond(key, cmp, lease))
 }
 
 // WithMetaCond adds a [MetaCond].
@@ -90,9 +80,9 @@ func (t *Transaction) extend(branch *[]*pb.Operation, ops []Operation) *Transact
 // Commit runs the transaction. If a condition fails, the else-branch runs, and
 // Commit returns its results along with a [*ConditionNotMetError] that says which
 // condition it was. A transaction without writes is a read, at the call's level.
-func (t *Transaction) Commit(ctx context.Context, opts ...CallOption) (TxnResponse, error) {
+func (t *Transaction) Commit(ctx context.Context, opts ...CallOption) (TransactionResponse, error) {
 	if t.err != nil {
-		return TxnResponse{}, t.err
+		return TransactionResponse{}, t.err
 	}
 	c := t.client
 	send := c.read
@@ -102,22 +92,22 @@ func (t *Transaction) Commit(ctx context.Context, opts ...CallOption) (TxnRespon
 	h := c.header(opts)
 	reply, err := send(ctx, h, &pb.Call{Request: &pb.Call_Txn{Txn: &pb.TxnRequest{Header: h, Txn: t.wire}}})
 	if err != nil {
-		return TxnResponse{}, err
+		return TransactionResponse{}, err
 	}
 	return t.response(reply.GetTxn())
 }
 
-func (t *Transaction) response(wire *pb.TxnResponse) (TxnResponse, error) {
+func (t *Transaction) response(wire *pb.TxnResponse) (TransactionResponse, error) {
 	failed, branch := wire.GetFailed(), t.wire.GetThen()
 	if failed != nil {
 		branch = t.wire.GetOtherwise()
 	}
 	position := int(failed.GetPosition())
 	if len(wire.GetResults()) != len(branch) || failed != nil && position >= len(t.wire.GetConditions()) {
-		return TxnResponse{}, fmt.Errorf("%w: the node's reply does not fit the transaction", ErrOutcomeUnknown)
+		return TransactionResponse{}, fmt.Errorf("%w: the node's reply does not fit the transaction", ErrOutcomeUnknown)
 	}
 
-	res := TxnResponse{Succeeded: failed == nil, Header: t.client.session.observe(wire.GetHeader())}
+	res := TransactionResponse{Succeeded: failed == nil, Header: t.client.session.observe(wire.GetHeader())}
 	for i, op := range branch {
 		res.Results = append(res.Results, resultOf(op, wire.GetResults()[i], res.ClusterVersion))
 	}

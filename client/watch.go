@@ -94,7 +94,7 @@ func (t EventType) String() string {
 func (c *Client) Watch(ctx context.Context, req WatchRequest, opts ...CallOption) iter.Seq2[WatchResponse, error] {
 	return func(yield func(WatchResponse, error) bool) {
 		w := watcher{client: c, req: req, header: c.header(opts), yield: yield}
-		err := checkToken(w.header.GetSession())
+		err := checkSession(w.header.GetSession())
 		if err == nil {
 			err = c.persist(ctx, maxWatchOutage, w.follow)
 		}

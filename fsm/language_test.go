@@ -88,7 +88,7 @@ func (o options) lifetime() *quoratev1.Lifetime {
 	case o.has("last-ttl"):
 		return &quoratev1.Lifetime{Kind: &quoratev1.Lifetime_LastTtl{LastTtl: true}}
 	case o.has("keep"):
-		return &quoratev1.Lifetime{Kind: &quoratev1.Lifetime_Keep{Keep: true}}
+		return &quoratev1.Lifetime{Kind: &quoratev1.Lifetime_KeepDeadline{KeepDeadline: true}}
 	case o.has("lease"):
 		return &quoratev1.Lifetime{Kind: &quoratev1.Lifetime_Lease{Lease: o.number("lease")}}
 	}
@@ -137,7 +137,7 @@ func parseCommand(text string) *logv1.Command {
 		return expireCommand(expire)
 	case "configure":
 		return &logv1.Command{Kind: &logv1.Command_Configure{Configure: &logv1.Settings{
-			QuotaBytes: opts.number("quota"), HistoryBytes: opts.number("history"), HistoryMs: opts.duration("age").Milliseconds(),
+			QuotaBytes: opts.number("quota"), HistoryBytes: opts.number("history"), HistoryAgeMs: opts.duration("age").Milliseconds(),
 		}}}
 	case "token":
 		return &logv1.Command{Kind: &logv1.Command_CreateToken{CreateToken: &logv1.StoredToken{
@@ -208,10 +208,10 @@ func parseOperation(w []string) *quoratev1.Operation {
 	key, opts := []byte(w[1]), options(w[2:])
 	switch w[0] {
 	case "get":
-		return &quoratev1.Operation{Kind: &quoratev1.Operation_Get{Get: &quoratev1.GetOp{Key: key, AtVersion: opts.number("at")}}}
+		return &quoratev1.Operation{Kind: &quoratev1.Operation_Get{Get: &quoratev1.GetOp{Key: key, At: opts.number("at")}}}
 	case "list":
 		return &quoratev1.Operation{Kind: &quoratev1.Operation_List{List: &quoratev1.ListOp{
-			Range: prefixRange(w[1]), AtVersion: opts.number("at"), PageSize: uint32(opts.number("page")),
+			Range: prefixRange(w[1]), At: opts.number("at"), PageSize: uint32(opts.number("page")),
 			KeysOnly: opts.has("keys"), CountOnly: opts.has("count"), Reverse: opts.has("reverse"),
 			Delimiter: []byte(opts.text("delimiter")), Cursor: []byte(opts.text("cursor")),
 		}}}
@@ -225,7 +225,7 @@ func parseOperation(w []string) *quoratev1.Operation {
 		}
 		return &quoratev1.Operation{Kind: &quoratev1.Operation_Put{Put: put}}
 	case "del":
-		del := &quoratev1.DeleteOp{Target: &quoratev1.DeleteOp_Key{Key: key}, ReturnPrevious: opts.has("previous")}
+		del := &quoratev1.DeleteOp{Target: &quoratev1.DeleteOp_Key{Key: key}, WithPrevious: opts.has("previous")}
 		if strings.HasSuffix(w[1], "*") {
 			del.Target = &quoratev1.DeleteOp_Range{Range: prefixRange(w[1])}
 		}

@@ -84,7 +84,7 @@ func (s *step) openListing(op *quoratev1.ListOp) (listing, *quoratev1.Error) {
 	keys := rangeSpan(op.GetRange())
 	l := listing{
 		keys:      keys,
-		version:   op.GetAtVersion(),
+		version:   op.GetAt(),
 		reverse:   op.GetReverse(),
 		prefix:    keys.start,
 		delimiter: string(op.GetDelimiter()),

@@ -61,8 +61,8 @@ func TestMalformedCommandsHarmNoOtherKey(t *testing.T) {
 		{Kind: &quoratev1.Operation_Add{}},
 		{Kind: &quoratev1.Operation_Put{Put: &quoratev1.PutOp{Lifetime: &quoratev1.Lifetime{}}}},
 		{Kind: &quoratev1.Operation_Touch{}},
-		{Kind: &quoratev1.Operation_Get{Get: &quoratev1.GetOp{AtVersion: -1}}},
-		{Kind: &quoratev1.Operation_List{List: &quoratev1.ListOp{Reverse: true, AtVersion: 1}}},
+		{Kind: &quoratev1.Operation_Get{Get: &quoratev1.GetOp{At: -1}}},
+		{Kind: &quoratev1.Operation_List{List: &quoratev1.ListOp{Reverse: true, At: 1}}},
 		{Kind: &quoratev1.Operation_List{List: &quoratev1.ListOp{Range: &quoratev1.KeyRange{Start: []byte("a")}, Delimiter: []byte("k")}}},
 		{Kind: &quoratev1.Operation_Delete{Delete: &quoratev1.DeleteOp{
 			Target: &quoratev1.DeleteOp_Range{Range: &quoratev1.KeyRange{Start: []byte("z"), End: []byte("a")}},

@@ -72,7 +72,7 @@ func (m *model) operate(op *quoratev1.Operation) (out *quoratev1.OperationResult
 		out = m.page(m.keys, op.GetList(), 0)
 	case op.GetDelete() != nil:
 		for _, key := range sortedKeys(m.keys, target(op.GetDelete())) {
-			if out.Count++; op.GetDelete().GetReturnPrevious() {
+			if out.Count++; op.GetDelete().GetWithPrevious() {
 				out.Entries = append(out.Entries, m.show(m.keys[key]))
 			}
 			m.remove(key, quoratev1.EventType_EVENT_TYPE_DELETE)
@@ -113,7 +113,7 @@ func (m *model) store(e *quoratev1.Entry, asked *quoratev1.Lifetime) quoratev1.E
 	if e.GetTtlMs() != 0 {
 		k.deadline = m.now + e.GetTtlMs()*1000
 	}
-	if asked.GetKeep() {
+	if asked.GetKeepDeadline() {
 		e.TtlMs, e.Lease, k.deadline = old.entry.GetTtlMs(), old.entry.GetLease(), old.deadline
 	}
 	m.keys[string(e.GetKey())] = k

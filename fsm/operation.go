@@ -28,7 +28,7 @@ func (s *step) operate(op *quoratev1.Operation, out *quoratev1.OperationResult) 
 }
 
 func (s *step) get(op *quoratev1.GetOp, out *quoratev1.OperationResult) *quoratev1.Error {
-	key, version := string(op.GetKey()), op.GetAtVersion()
+	key, version := string(op.GetKey()), op.GetAt()
 	if version == 0 {
 		out.Entry = s.keys.show(s.keys.get(key), s.now)
 		return nil
@@ -69,7 +69,7 @@ func deleteSpan(op *quoratev1.DeleteOp) span {
 
 func (s *step) delete(op *quoratev1.DeleteOp, out *quoratev1.OperationResult) *quoratev1.Error {
 	doomed := s.keys.scan(deleteSpan(op), false)
-	if op.GetReturnPrevious() {
+	if op.GetWithPrevious() {
 		size := 0
 		for e := range doomed {
 			shown := s.keys.show(e, s.now)
@@ -160,7 +160,7 @@ func (s *step) resolve(asked *quoratev1.Lifetime, last lifetime) (lifetime, *quo
 		return countdown(kind.TtlMs, s.now), nil
 	case *quoratev1.Lifetime_LastTtl:
 		return countdown(last.ttlMS, s.now), nil
-	case *quoratev1.Lifetime_Keep:
+	case *quoratev1.Lifetime_KeepDeadline:
 		return last, nil
 	case *quoratev1.Lifetime_Lease:
 		l, refusal := s.liveLease(kind.Lease)

@@ -103,12 +103,12 @@ func namedSpans(txn *quoratev1.Txn, version int64) []span {
 	for op := range operations(txn) {
 		switch op := op.GetKind().(type) {
 		case *quoratev1.Operation_Get:
-			if op.Get.GetAtVersion() == 0 {
+			if op.Get.GetAt() == 0 {
 				name(op.Get.GetKey())
 			}
 		case *quoratev1.Operation_List:
 			// The whole range, since later pages come from the first one's version.
-			if op.List.GetAtVersion() == 0 && len(op.List.GetCursor()) == 0 {
+			if op.List.GetAt() == 0 && len(op.List.GetCursor()) == 0 {
 				spans = append(spans, rangeSpan(op.List.GetRange()))
 			}
 		case *quoratev1.Operation_Put:

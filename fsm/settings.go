@@ -34,14 +34,14 @@ func (s settings) changed(c *logv1.Settings) settings {
 		quotaBytes:   pick(c.GetQuotaBytes(), s.quotaBytes, defaultSettings.quotaBytes),
 		historyBytes: pick(c.GetHistoryBytes(), s.historyBytes, defaultSettings.historyBytes),
 		// Capped so that it can be added to a time without overflow.
-		historyMS: min(pick(c.GetHistoryMs(), s.historyMS, defaultSettings.historyMS), quoratev1.MaxTTLMillis),
+		historyMS: min(pick(c.GetHistoryAgeMs(), s.historyMS, defaultSettings.historyMS), quoratev1.MaxTTLMillis),
 	}
 }
 
 func (s settings) historyUS() int64 { return s.historyMS * microsPerMilli }
 
 func (s settings) stored() *logv1.Settings {
-	return &logv1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryMs: s.historyMS}
+	return &logv1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryAgeMs: s.historyMS}
 }
 
 // Settings returns the replicated limits.

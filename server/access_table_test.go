@@ -53,7 +53,7 @@ func newScene(t *testing.T) scene {
 	s := scene{guarded: startGuarded(t, 1)}
 	owner, other := s.token("owner", "a/", "a/"), s.token("other", "b/", "b/")
 	put(t, s.admin, "a/k", "1")
-	lease := answer(s.TokenClient(owner).Grant(t.Context(), forever)).must(t)
+	lease := answer(s.TokenClient(owner).GrantLease(t.Context(), forever)).must(t)
 	anonymous := showing(t, s.TLSDir(), "")
 	s.visitors = map[string]visitor{
 		"no credential":                {nobody, anonymous, ""},
@@ -108,11 +108,11 @@ var rpcNeeds = map[protoreflect.FullName]need{
 	"quorate.v1.KVService.List":   {ownerToken, `list {range {start: "a/" end: "a0"}}`},
 	"quorate.v1.KVService.Batch":  {ownerToken, `calls {id: 1 get {key: "a/k"}}`},
 
-	"quorate.v1.WatchService.Watch":   {ownerToken, `range {start: "a/" end: "a0"}`},
-	"quorate.v1.LeaseService.Grant":   {anyToken, `ttl_ms: 60000`},
-	"quorate.v1.LeaseService.Renew":   {ownerToken, `id: LEASE`},
-	"quorate.v1.LeaseService.Revoke":  {ownerToken, `id: LEASE`},
-	"quorate.v1.LeaseService.Inspect": {ownerToken, `id: LEASE`},
+	"quorate.v1.WatchService.Watch":        {ownerToken, `range {start: "a/" end: "a0"}`},
+	"quorate.v1.LeaseService.GrantLease":   {anyToken, `ttl_ms: 60000`},
+	"quorate.v1.LeaseService.RenewLease":   {ownerToken, `id: LEASE`},
+	"quorate.v1.LeaseService.RevokeLease":  {ownerToken, `id: LEASE`},
+	"quorate.v1.LeaseService.InspectLease": {ownerToken, `id: LEASE`},
 
 	"quorate.v1.CacheService.OpenCache":  {ownerToken, `prefix: "a/c" ttl_ms: 100`},
 	"quorate.v1.CacheService.RenewCache": {ownerToken, `cache: CACHE`},
@@ -128,7 +128,7 @@ var rpcNeeds = map[protoreflect.FullName]need{
 	"quorate.v1.ClusterService.AddMember":      {anAdmin, ``},
 	"quorate.v1.ClusterService.RemoveMember":   {anAdmin, ``},
 	"quorate.v1.ClusterService.TransferLeader": {anAdmin, ``},
-	"quorate.v1.ClusterService.Hash":           {anAdmin, ``},
+	"quorate.v1.ClusterService.StateHash":      {anAdmin, ``},
 	"quorate.v1.DataService.Configure":         {anAdmin, `settings {quota_bytes: -1}`},
 	"quorate.v1.DataService.Backup":            {anAdmin, ``},
 	"quorate.v1.TokenService.CreateToken":      {anAdmin, `token {name: "new" admin: true} secret_sha256: "0123456789abcdef0123456789abcdef"`},

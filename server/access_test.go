@@ -29,7 +29,7 @@ type guarded struct {
 }
 
 func startGuarded(t *testing.T, nodes int) guarded {
-	cluster := servertest.Start(t, servertest.Config{Nodes: nodes, TLS: true, Pprof: true})
+	cluster := servertest.Start(t, servertest.Config{Nodes: nodes, TLS: true})
 	return guarded{cluster, t, cluster.Client()}
 }
 
@@ -144,16 +144,16 @@ func TestALeaseServesOnlyItsOwnerAndAdmins(t *testing.T) {
 	t.Parallel()
 	g := startGuarded(t, 1)
 	owner, twin := g.TokenClient(g.token("owner", "a/", "a/")), g.TokenClient(g.token("twin", "a/", "a/"))
-	id := answer(owner.Grant(t.Context(), forever)).must(t).ID
+	id := answer(owner.GrantLease(t.Context(), forever)).must(t).ID
 	attach := client.OpPutWith(client.PutRequest{Key: "a/k", Lease: id})
 	answer(twin.NewTransaction().Then(attach).Commit(t.Context())).mustFail(t, client.ErrDenied)
-	answer(twin.Revoke(t.Context(), id)).mustFail(t, client.ErrDenied)
-	answer(g.TokenClient(g.token("reader", "a/", "")).Grant(t.Context(), forever)).mustFail(t, client.ErrDenied)
+	answer(twin.RevokeLease(t.Context(), id)).mustFail(t, client.ErrDenied)
+	answer(g.TokenClient(g.token("reader", "a/", "")).GrantLease(t.Context(), forever)).mustFail(t, client.ErrDenied)
 	answer(owner.NewTransaction().Then(attach).Commit(t.Context())).must(t)
 
 	g.revoke("owner")
-	answer(g.TokenClient(g.token("owner", "a/", "a/")).Renew(t.Context(), id)).mustFail(t, client.ErrDenied)
-	answer(g.admin.Revoke(t.Context(), id)).must(t)
+	answer(g.TokenClient(g.token("owner", "a/", "a/")).RenewLease(t.Context(), id)).mustFail(t, client.ErrDenied)
+	answer(g.admin.RevokeLease(t.Context(), id)).must(t)
 }
 
 func TestStatisticsShowOnlyTheHotKeysAndLeasesOfTheCaller(t *testing.T) {

@@ -134,13 +134,13 @@ func BenchmarkWritesWhileManyKeysFallDueAtOnce(b *testing.B) {
 			var quiet, busy []time.Duration
 			for b.Loop() {
 				// A lease gives all its keys one deadline, however long they take to write.
-				id := answer(c.Grant(b.Context(), ttl)).must(b).ID
+				id := answer(c.GrantLease(b.Context(), ttl)).must(b).ID
 				var renewed atomic.Pointer[time.Time]
 				renewed.Store(new(time.Now()))
 				stopRenewing := keepDoing(b, 1, func(int) error {
 					time.Sleep(ttl / 20)
 					renewed.Store(new(time.Now()))
-					return answer(c.Renew(context.Background(), id)).err
+					return answer(c.RenewLease(context.Background(), id)).err
 				})
 				putOnLease(b, c, id, keys)
 				stopRenewing()

@@ -59,7 +59,7 @@ func TestAGeneratedClientIsServedByAFollower(t *testing.T) {
 	got := answer(kv.Get(ctx, &pb.GetRequest{Key: key})).must(t).Entry
 	expectSame(t, "the version and TTL", []int64{got.GetVersion(), got.GetTtlMs()}, []int64{won, 3_600_000})
 	expectSame(t, "the sum", answer(kv.Add(ctx, &pb.AddRequest{Add: &pb.AddOp{Key: key, Delta: 4}})).must(t).Sum, 15)
-	deleted := answer(kv.Delete(ctx, &pb.DeleteRequest{Target: &pb.DeleteRequest_Key{Key: key}, ReturnPrevious: true})).must(t)
+	deleted := answer(kv.Delete(ctx, &pb.DeleteRequest{Target: &pb.DeleteRequest_Key{Key: key}, WithPrevious: true})).must(t)
 	expectSame(t, "the deleted value", string(deleted.Previous[0].Value), "15")
 }
 

@@ -18,19 +18,19 @@ func TestALeaseUnderASecondEndsItsKeyButNotEarly(t *testing.T) {
 	)
 	// On a busy machine a lease so short can run out between two calls.
 	eventually(t, "a lease has a key and is renewed", func() bool {
-		id = answer(c.Grant(t.Context(), ttl)).must(t).ID
+		id = answer(c.GrantLease(t.Context(), ttl)).must(t).ID
 		_, putErr := c.PutWith(t.Context(), client.PutRequest{Key: "k", Lease: id})
 		time.Sleep(ttl / 4)
 		renewed = time.Now()
-		return putErr == nil && answer(c.Renew(t.Context(), id)).err == nil
+		return putErr == nil && answer(c.RenewLease(t.Context(), id)).err == nil
 	})
 	eventually(t, "the key ends", func() bool { return !get(t, c, "k").Found })
 	if lived := time.Since(renewed); lived < ttl {
 		t.Errorf("the key was gone %v after its renewal, before the TTL of %v", lived, ttl)
 	}
-	answer(c.Renew(t.Context(), id)).mustFail(t, client.ErrLeaseNotFound)
+	answer(c.RenewLease(t.Context(), id)).mustFail(t, client.ErrLeaseNotFound)
 	answer(c.PutWith(t.Context(), client.PutRequest{Key: "k", Lease: id})).mustFail(t, client.ErrLeaseNotFound)
-	if next := answer(c.Grant(t.Context(), time.Hour)).must(t).ID; next <= id {
+	if next := answer(c.GrantLease(t.Context(), time.Hour)).must(t).ID; next <= id {
 		t.Errorf("lease %d came after lease %d", next, id)
 	}
 }
@@ -39,20 +39,20 @@ func TestALeaseKeepsItsManyKeysAndItsCountdownThroughALeaderChange(t *testing.T)
 	t.Parallel()
 	cluster := three(t)
 	c := cluster.Client()
-	id := answer(c.Grant(t.Context(), time.Hour)).must(t).ID
+	id := answer(c.GrantLease(t.Context(), time.Hour)).must(t).ID
 	keys := putMany(t, c, "k", 3000, client.PutRequest{Lease: id})
 	detached := put(t, c, keys[2999], "mine")
-	before := answer(c.Inspect(t.Context(), id)).must(t)
+	before := answer(c.InspectLease(t.Context(), id)).must(t)
 
 	cluster.Kill(cluster.Leader())
-	after := answer(c.Inspect(t.Context(), id)).must(t)
+	after := answer(c.InspectLease(t.Context(), id)).must(t)
 	expectSame(t, "the key count", after.KeyCount, 2999)
 	expectSame(t, "the keys shown", after.Keys, keys[:256])
 	if after.TTLLeft > before.TTLLeft {
 		t.Errorf("the time left went from %v to %v", before.TTLLeft, after.TTLLeft)
 	}
 
-	revoked := answer(c.Revoke(t.Context(), id)).must(t)
+	revoked := answer(c.RevokeLease(t.Context(), id)).must(t)
 	expectSame(t, "the version of the revocation", revoked.ClusterVersion, detached+1)
 	expectSame(t, "the keys left", listed(t, c, client.ListRequest{}), keys[2999:])
 }
@@ -62,13 +62,13 @@ func TestTimeWithTheWholeClusterDownCounts(t *testing.T) {
 	const outage = 300 * time.Millisecond
 	cluster := lone(t)
 	c := cluster.Client()
-	id := answer(c.Grant(t.Context(), time.Hour)).must(t).ID
+	id := answer(c.GrantLease(t.Context(), time.Hour)).must(t).ID
 	answer(c.PutWithTTL(t.Context(), "k", nil, outage)).must(t)
 	cluster.Stop(0)
 	time.Sleep(outage)
 	cluster.Restart(0)
 	expect(t, c, "k", "", 0)
-	if left := answer(c.Inspect(t.Context(), id)).must(t).TTLLeft; left > time.Hour-outage {
+	if left := answer(c.InspectLease(t.Context(), id)).must(t).TTLLeft; left > time.Hour-outage {
 		t.Errorf("a lease of an hour has %v left after an outage of %v", left, outage)
 	}
 }

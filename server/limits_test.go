@@ -106,8 +106,8 @@ func TestALeasesTTLHasTheLimitsOfAKeys(t *testing.T) {
 	t.Parallel()
 	leases := pb.NewLeaseServiceClient(dial(t, lone(t).Endpoints()[0]))
 	for edge, past := range map[int64]int64{1: 0, pb.MaxTTLMillis: pb.MaxTTLMillis + 1} {
-		expectSame(t, "the TTL", answer(leases.Grant(t.Context(), &pb.GrantRequest{TtlMs: edge})).must(t).Lease.TtlMs, edge)
-		_, err := leases.Grant(t.Context(), &pb.GrantRequest{TtlMs: past})
+		expectSame(t, "the TTL", answer(leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: edge})).must(t).Lease.TtlMs, edge)
+		_, err := leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: past})
 		expectInvalid(t, err, "1 ms to 100 years")
 	}
 }
@@ -167,10 +167,10 @@ func TestAFieldFromALaterReleaseIsRefusedWhereverItIs(t *testing.T) {
 		pb.KVService_Txn_FullMethodName:        &pb.TxnRequest{Header: header, Txn: txn},
 		pb.KVService_List_FullMethodName:       &pb.ListRequest{Header: header, List: &pb.ListOp{Range: keys()}},
 		pb.WatchService_Watch_FullMethodName:   &pb.WatchRequest{Header: header, Range: keys()},
-		pb.LeaseService_Grant_FullMethodName:   &pb.GrantRequest{Header: header, TtlMs: 1},
-		pb.LeaseService_Renew_FullMethodName:   &pb.RenewRequest{Header: header, Id: 1},
-		pb.LeaseService_Revoke_FullMethodName:  &pb.RevokeRequest{Header: header, Id: 1},
-		pb.LeaseService_Inspect_FullMethodName: &pb.InspectRequest{Header: header, Id: 1},
+		pb.LeaseService_Grant_FullMethodName:   &pb.GrantLeaseRequest{Header: header, TtlMs: 1},
+		pb.LeaseService_Renew_FullMethodName:   &pb.RenewLeaseRequest{Header: header, Id: 1},
+		pb.LeaseService_Revoke_FullMethodName:  &pb.RevokeLeaseRequest{Header: header, Id: 1},
+		pb.LeaseService_Inspect_FullMethodName: &pb.InspectLeaseRequest{Header: header, Id: 1},
 	} {
 		for _, part := range partsOf(t, req) {
 			name := string(part.Descriptor().Name())
@@ -212,8 +212,8 @@ func TestAMalformedRequestIsRefusedAndSaysWhy(t *testing.T) {
 		"ends before it starts":    txnOf(list(&pb.ListOp{Range: &pb.KeyRange{Start: key, End: []byte("a")}})),
 		"delimiter needs a prefix": txnOf(list(&pb.ListOp{Range: &pb.KeyRange{Start: key, End: []byte("z")}, Delimiter: key})),
 		"not from this listing":    txnOf(list(&pb.ListOp{Cursor: key})),
-		"version 9 does not exist": txnOf(list(&pb.ListOp{AtVersion: 9})),
-		"cannot read at a version": txnOf(list(&pb.ListOp{AtVersion: 1}), putOp(&pb.PutOp{Key: key})),
+		"version 9 does not exist": txnOf(list(&pb.ListOp{At: 9})),
+		"cannot read at a version": txnOf(list(&pb.ListOp{At: 1}), putOp(&pb.PutOp{Key: key})),
 	} {
 		t.Run(words, func(t *testing.T) {
 			_, err := kv.Txn(t.Context(), req)

@@ -40,12 +40,12 @@ func TestARestoredNodeThatDoesNotKnowItsHostCanBeGrown(t *testing.T) {
 		t.Fatal(err)
 	}
 	var file bytes.Buffer
-	summary, err := old.Backup(t.Context(), &file, nil)
+	summary, err := old.Backup(t.Context(), &file, client.BackupRequest{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	dir := t.TempDir()
-	state, err := server.Restore(bytes.NewReader(file.Bytes()), summary.Size, dir)
+	state, err := server.Restore(bytes.NewReader(file.Bytes()), summary.SizeBytes, dir)
 	if err != nil {
 		t.Fatal(err)
 	}

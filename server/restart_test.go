@@ -117,7 +117,7 @@ func TestAfterARestartAWatchFromBeforeADeleteGetsItOrIsToldItIsGone(t *testing.T
 	overwrite(1)
 	cluster.Restart(0)
 	answer(c.GetAt(t.Context(), "k", written)).mustFail(t, client.ErrCompacted)
-	answer(c.Count(t.Context(), client.ListRequest{AtVersion: deleted})).mustFail(t, client.ErrCompacted)
+	answer(c.Count(t.Context(), client.ListRequest{At: deleted})).mustFail(t, client.ErrCompacted)
 	follow(t, c, fromBefore)().mustFail(t, client.ErrCompacted)
 	follow(t, c, client.WatchRequest{From: client.Since(0)})().mustFail(t, client.ErrCompacted)
 }

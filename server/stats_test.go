@@ -83,7 +83,7 @@ func TestEachKindOfRequestIsCountedByItsShape(t *testing.T) {
 	check(kv.Touch(ctx, &pb.TouchRequest{Key: []byte("absent")}))
 	check(kv.Delete(ctx, &pb.DeleteRequest{Target: &pb.DeleteRequest_Key{Key: key}, ComparedVersion: 1 << 60}))
 	check(kv.Add(ctx, &pb.AddRequest{Add: &pb.AddOp{Key: []byte("n"), Delta: 1}}))
-	check(pb.NewLeaseServiceClient(dial(t, cluster.Endpoints()[0])).Grant(ctx, &pb.GrantRequest{TtlMs: 600_000}))
+	check(pb.NewLeaseServiceClient(dial(t, cluster.Endpoints()[0])).GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: 600_000}))
 
 	check(c.Count(ctx, client.ListRequest{}))
 	for _, err := range c.Watch(ctx, client.WatchRequest{From: client.CurrentState()}) {
@@ -94,7 +94,7 @@ func TestEachKindOfRequestIsCountedByItsShape(t *testing.T) {
 	got := statsFrom(t, c)
 	for op, want := range map[string]client.RequestStats{
 		"cas":    {Total: 1, Success: 1},
-		"txn":    {Total: 2, Success: 1, ConditionFailed: 1},
+		"txn":    {Total: 2, Success: 1, ConditionNotMet: 1},
 		"touch":  {Total: 1, KeyNotFound: 1},
 		"delete": {Total: 1, VersionMismatch: 1},
 		"add":    {Total: 1, Success: 1},

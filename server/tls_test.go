@@ -65,7 +65,7 @@ func TestAMismatchOfTLSOrCertificatesIsADenialThatSaysWhy(t *testing.T) {
 		"the token is unknown":                  g.TokenClient("quorate_WRONG"),
 	} {
 		expectDenial(t, answer(c.Put(t.Context(), "k", nil)).err, words)
-		expectDenial(t, answer(c.InitCluster(t.Context())).err, words)
+		expectDenial(t, answer(c.InitCluster(t.Context(), client.InitClusterRequest{})).err, words)
 	}
 	// One endpoint that is wrong does not keep a client from the others.
 	put(t, connect(t, client.Config{Endpoints: append(plain.Endpoints(), g.Endpoints()...)}, g.TLSDir()), "k", "v")

@@ -134,9 +134,9 @@ func TestAWatchTellsExpiryFromDeleteAndHasThePreviousEntryOnRequest(t *testing.T
 	hears("put k", "absent")
 	hears("expire k", "2")
 
-	id := answer(c.Grant(ctx, time.Hour)).must(t).ID
+	id := answer(c.GrantLease(ctx, time.Hour)).must(t).ID
 	answer(c.PutWith(ctx, client.PutRequest{Key: "k", Value: []byte("3"), Lease: id})).must(t)
-	answer(c.Revoke(ctx, id)).must(t)
+	answer(c.RevokeLease(ctx, id)).must(t)
 	hears("put k", "absent")
 	hears("delete k", "3")
 }

@@ -51,7 +51,7 @@ func exampleCluster() (*client.Client, func()) {
 	node, err1 := server.Start(server.Config{DataDir: dir, Listener: clients, PeerListener: peers, Logger: slog.New(slog.DiscardHandler)})
 	c, err2 := client.New(client.Config{Endpoints: []string{clients.Addr().String()}})
 	check(err1, err2)
-	_, err := c.InitCluster(context.Background())
+	_, err := c.InitCluster(context.Background(), client.InitClusterRequest{})
 	check(err)
 	return c, func() { check(c.Close(), node.Close(), os.RemoveAll(dir)) }
 }

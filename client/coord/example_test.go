@@ -118,7 +118,7 @@ func ExampleRegistry() {
 
 	billing := coord.NewRegistry(c, "billing")
 	registration := must(billing.Register(ctx, "billing-1:8080"))
-	for addresses, err := range billing.Follow(ctx) {
+	for addresses, err := range billing.Observe(ctx) {
 		fmt.Println(must(addresses, err))
 		if len(addresses) == 0 {
 			break
@@ -160,7 +160,7 @@ func exampleCluster() (c *client.Client, stop func()) {
 	}
 	node := must(server.Start(config))
 	c = must(client.New(client.Config{Endpoints: []string{config.Listener.Addr().String()}}))
-	must(c.InitCluster(context.Background()))
+	must(c.InitCluster(context.Background(), client.InitClusterRequest{}))
 	return c, func() { check(errors.Join(c.Close(), node.Close(), os.RemoveAll(config.DataDir))) }
 }
 

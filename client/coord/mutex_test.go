@@ -40,7 +40,7 @@ func TestAHeldLockShowsWhoHoldsIt(t *testing.T) {
 	equal(s, "key", entry.Key, fmt.Sprintf("quorate/queue/mutex/jobs%%2Fa%%20b/%019d", hold.Token()))
 	equal(s, "the hold's key", hold.Key(), entry.Key)
 	equal(s, "value", string(entry.Value), "worker 7")
-	equal(s, "TTL", try(s.client.Inspect(s.ctx, entry.Lease)).ok(s).TTL, 20*time.Second)
+	equal(s, "TTL", try(s.client.InspectLease(s.ctx, entry.Lease)).ok(s).TTL, 20*time.Second)
 }
 
 func TestLocksWithOtherNamesOrKindsAreIndependent(t *testing.T) {
@@ -95,7 +95,7 @@ func TestACancelledWaitLeavesNothingAndAdmitsNobody(t *testing.T) {
 	cancel()
 	quitter.fails(s, context.Canceled, client.ErrUnavailable)
 	equal(s, "keys", len(s.keys()), 2)
-	try(s.client.Inspect(s.ctx, lease)).fails(s, client.ErrLeaseNotFound)
+	try(s.client.InspectLease(s.ctx, lease)).fails(s, client.ErrLeaseNotFound)
 	s.stillWaiting(last)
 
 	s.ok(hold.Close())
@@ -129,7 +129,7 @@ func TestAWaiterWhoseLeaseHasEndedGetsAnErrorNotTheLock(t *testing.T) {
 	expired := s.enqueue(s.ctx, mutex.Lock)
 	next := s.enqueue(s.ctx, mutex.Lock)
 
-	try(s.client.Revoke(s.ctx, s.keys()[1].Lease)).ok(s)
+	try(s.client.RevokeLease(s.ctx, s.keys()[1].Lease)).ok(s)
 	s.ok(hold.Close())
 	expired.fails(s, client.ErrLeaseLost)
 	next.ok(s)

@@ -42,9 +42,9 @@ func (r *Registry) Instances(ctx context.Context) ([]string, error) {
 	return live.addresses(), nil
 }
 
-// Follow yields what Instances would return, now and after each change. Do not
+// Observe yields what Instances would return, now and after each change. Do not
 // change the slices. Errors are as for [Election.Observe].
-func (r *Registry) Follow(ctx context.Context) iter.Seq2[[]string, error] {
+func (r *Registry) Observe(ctx context.Context) iter.Seq2[[]string, error] {
 	return follow(ctx, slices.Equal, func(report func([]string) bool) error {
 		if r.err != nil {
 			return r.err

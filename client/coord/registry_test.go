@@ -10,7 +10,7 @@ import (
 func TestFollowersSeeInstancesComeAndGoThroughALeaderKill(t *testing.T) {
 	s := begin(t, 3)
 	registry := coord.NewRegistry(s.client, "api")
-	followed := pull(s, registry.Follow(s.ctx))
+	followed := pull(s, registry.Observe(s.ctx))
 	equal(s, "instances", followed().ok(s), nil)
 
 	try(coord.NewRegistry(s.client, "api/v2").Register(s.ctx, "other:80")).ok(s)
@@ -29,7 +29,7 @@ func TestAnInstanceThatWasCutOffExpiresAndComesBack(t *testing.T) {
 	s := begin(t, 3)
 	node := s.follower()
 	registration := try(coord.NewRegistry(s.pinned(node), "api", coord.WithTTL(shortTTL)).Register(s.ctx, "a:80")).ok(s)
-	followed := pull(s, coord.NewRegistry(s.client, "api").Follow(s.ctx))
+	followed := pull(s, coord.NewRegistry(s.client, "api").Observe(s.ctx))
 	equal(s, "instances", followed().ok(s), []string{"a:80"})
 
 	s.cluster.Partition(node)
@@ -44,7 +44,7 @@ func TestARestartedInstanceOutlastsItsOldRegistration(t *testing.T) {
 	s := begin(t, 1)
 	registry := coord.NewRegistry(s.client, "api")
 	old := try(registry.Register(s.ctx, "a:80")).ok(s)
-	followed := pull(s, registry.Follow(s.ctx))
+	followed := pull(s, registry.Observe(s.ctx))
 	equal(s, "instances", followed().ok(s), []string{"a:80"})
 
 	try(registry.Register(s.ctx, "a:80")).ok(s)
@@ -59,5 +59,5 @@ func TestAnEmptyServiceOrAddressIsRefused(t *testing.T) {
 	unnamed := coord.NewRegistry(s.client, "")
 	try(unnamed.Register(s.ctx, "a:80")).fails(s, client.ErrInvalidRequest)
 	try(unnamed.Instances(s.ctx)).fails(s, client.ErrInvalidRequest)
-	pull(s, unnamed.Follow(s.ctx))().fails(s, client.ErrInvalidRequest)
+	pull(s, unnamed.Observe(s.ctx))().fails(s, client.ErrInvalidRequest)
 }

@@ -31,7 +31,7 @@ func TestEveryWayThatAKeyChangesTakesItsLineFirst(t *testing.T) {
 		{"touch", "1", func() { w.ok(c.TouchWith(w.ctx, client.TouchRequest{Key: key, TTL: time.Hour})) }},
 		{"delete", "", func() { w.ok(c.Delete(w.ctx, key)) }},
 		{"prefix delete", "", func() { w.ok(c.DeletePrefix(w.ctx, "mem")) }},
-		{"revocation", "", func() { w.ok(c.Revoke(w.ctx, lease)) }},
+		{"revocation", "", func() { w.ok(c.RevokeLease(w.ctx, lease)) }},
 		{"transaction", "2", func() {
 			w.ok(c.NewTransaction().Then(client.OpPut("other", two), client.OpPut(key, two)).Commit(w.ctx))
 		}},
@@ -55,7 +55,7 @@ func TestEveryWayThatAKeyChangesTakesItsLineFirst(t *testing.T) {
 			w.ok(bufio.NewReader(conn).ReadString('\n'))
 		}},
 	} {
-		granted, err := c.Grant(w.ctx, time.Hour)
+		granted, err := c.GrantLease(w.ctx, time.Hour)
 		w.ok(nil, err)
 		lease = granted.ID
 		w.ok(c.PutWith(w.ctx, client.PutRequest{Key: key, Value: []byte("1"), Lease: lease}))
@@ -78,7 +78,7 @@ func TestASequentialPutTakesTheLineOfTheKeyThatItCreates(t *testing.T) {
 func TestAKeyThatIsSeenToHaveExpiredIsInNoCache(t *testing.T) {
 	w := newWorld(t, 1)
 	cache := w.cache("")
-	lease, err := w.plain.Grant(w.ctx, time.Second)
+	lease, err := w.plain.GrantLease(w.ctx, time.Second)
 	w.ok(nil, err)
 	for _, req := range []client.PutRequest{{Key: "leased", Lease: lease.ID}, {Key: "timed", TTL: 200 * time.Millisecond}} {
 		w.ok(w.plain.PutWith(w.ctx, req))

@@ -23,7 +23,7 @@ func Example() {
 	}
 	node := must(server.Start(config))
 	c := must(client.New(client.Config{Endpoints: []string{config.Listener.Addr().String()}}))
-	must(c.InitCluster(ctx))
+	must(c.InitCluster(ctx, client.InitClusterRequest{}))
 
 	cache := must(nearcache.New(ctx, c, nearcache.Config{Prefix: "config/"}))
 	for _, colour := range []string{"green", "blue"} {

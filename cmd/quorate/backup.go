@@ -15,7 +15,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 func newBackupCommand() *cobra.Command {
@@ -45,7 +44,7 @@ func backUp(path string, timeout time.Duration) action {
 			ctx, patience := withPatience(ctx, timeout)
 			defer patience.release()
 			d := &download{to: w, patience: patience, progress: newProgress(out)}
-			summary, err = c.Backup(ctx, d, func(s client.BackupSummary) { d.size = s.Size })
+			summary, err = c.Backup(ctx, d, client.BackupRequest{OnStart: func(s client.BackupSummary) { d.size = s.SizeBytes }})
 			return err
 		}
 		var err error
@@ -61,11 +60,11 @@ func backUp(path string, timeout time.Duration) action {
 		if err != nil {
 			return err
 		}
-		text := fmt.Sprintf("saved %s of cluster %s, at version %d (%s)", countedKeys(summary.Keys), summary.ClusterID, summary.Version, roughSize(summary.Size))
+		text := fmt.Sprintf("saved %s of cluster %s, at version %d (%s)", countedKeys(summary.Keys), summary.ClusterID, summary.Version, roughSize(summary.SizeBytes))
 		if path == "-" {
 			out.notef("%s", text)
 		} else {
-			out.result(jsonv1.Backup{ClusterID: summary.ClusterID, Version: summary.Version, Keys: summary.Keys, Bytes: summary.Size}, text)
+			out.result(backupResult{ClusterID: summary.ClusterID, Version: summary.Version, Keys: summary.Keys, SizeBytes: summary.SizeBytes}, text)
 		}
 		return nil
 	}

@@ -56,9 +56,9 @@ func callEach(cmd *cobra.Command, act action) *cobra.Command {
 }
 
 func initCluster(ctx context.Context, c *client.Client, out *printer) error {
-	res, err := c.InitCluster(ctx, client.OnWait(func(endpoint string, _ error) {
+	res, err := c.InitCluster(ctx, client.InitClusterRequest{OnWait: func(endpoint string, _ error) {
 		out.notef("waiting for %s", endpoint)
-	}))
+	}})
 	if errors.Is(err, client.ErrUnavailable) {
 		return advise(err, "check that `quorate serve` runs at every address, and repeat this command")
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 // operatorTimeout outlasts a few elections, and a node's pass over a full state.
@@ -51,7 +50,7 @@ func addMember(req client.AddMemberRequest, timeout time.Duration) action {
 		ctx, patience := withPatience(ctx, timeout)
 		defer patience.release()
 		progress := newProgress(out)
-		req.Progress = func(m client.MemberStatus) {
+		req.OnProgress = func(m client.MemberStatus) {
 			if !m.Reachable {
 				progress.notef("waiting for the leader to reach %s at %s", m.Name, m.PeerAddress)
 				return
@@ -108,7 +107,7 @@ No write fails for it. A node that is stopped with SIGINT or SIGTERM does this b
 		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
 			heir, err := c.TransferLeader(ctx, strings.Join(args, ""))
 			if err == nil {
-				out.result(jsonv1.Transfer{Leader: heir.Name}, heir.Name)
+				out.result(transferResult{Leader: heir.Name}, heir.Name)
 			}
 			return err
 		})

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
@@ -47,7 +46,7 @@ func TestAClusterGrowsAndShrinksUnderLoadWithoutFailingACall(t *testing.T) {
 
 	for _, args := range [][]string{{"n3"}, {}, {"n1"}} {
 		before := n1.awaitVerdict("^healthy").Leader
-		heir := resultOf[jsonv1.Transfer](n2.cluster("transfer-leader", append(args, "-o", "json")...)).Leader
+		heir := resultOf[transferResult](n2.cluster("transfer-leader", append(args, "-o", "json")...)).Leader
 		if len(args) == 0 && heir == before || len(args) > 0 && heir != args[0] {
 			t.Errorf("transfer-leader %v went from %s to %s", args, before, heir)
 		}

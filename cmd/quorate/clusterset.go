@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 // The names of the settings.
@@ -79,7 +78,10 @@ func configure(change client.Settings) action {
 		case err != nil:
 			return err
 		case out.isJSON:
-			out.json(jsonv1.Settings{QuotaBytes: s.QuotaBytes, HistoryBytes: s.HistoryBytes, HistoryMillis: int64(s.HistoryAge / time.Millisecond)})
+			out.json(settingsResult{
+				QuotaBytes: s.QuotaBytes, HistoryBytes: s.HistoryBytes, HistoryAgeMillis: int64(s.HistoryAge / time.Millisecond),
+				FeatureLevel: s.FeatureLevel,
+			})
 		default:
 			out.row(settingQuota, exactSize(s.QuotaBytes))
 			out.row(settingHistorySize, exactSize(s.HistoryBytes))

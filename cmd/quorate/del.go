@@ -17,17 +17,17 @@ func newDelCommand() *cobra.Command {
 It exits with 3 if the key does not exist. A prefix without keys is no error.`,
 		Example: `  quorate del greeting
   quorate del counter --version 7
-  quorate del sessions/ --prefix --previous`,
+  quorate del sessions/ --prefix --with-previous`,
 		Args: takes("KEY"),
 	}
 	r := newRemote(cmd).withConsistency()
 	version := addNumber(cmd, "version", 1, "delete only if the key has this version")
 	prefix := cmd.Flags().Bool("prefix", false, "delete every key that starts with KEY")
 	all := cmd.Flags().Bool("all", false, "allow an empty prefix, which deletes every key")
-	previous := cmd.Flags().Bool("previous", false, "print the deleted entries in place of the version")
+	previous := cmd.Flags().Bool("with-previous", false, "print the deleted entries in place of the version")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		key := args[0]
-		req := client.DeleteRequest{Keys: client.Key(key), ComparedVersion: version.get(), ReturnPrevious: *previous}
+		req := client.DeleteRequest{Keys: client.Key(key), ComparedVersion: version.get(), WithPrevious: *previous}
 		switch everything := *prefix && key == ""; {
 		case *prefix && version.value != nil:
 			return oneOf(cmd, "prefix", "version")

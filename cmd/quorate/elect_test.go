@@ -24,7 +24,7 @@ func TestElectRunsOneLeaderAtATimeAndShowsWho(t *testing.T) {
 	blue.exits(exitOK, "")
 	observer.says(fmt.Sprintf(`, pid %d"`, unnamed.Process.Pid))
 
-	_, err := s.client.Revoke(s.ctx, s.queue()[0].Lease)
+	_, err := s.client.RevokeLease(s.ctx, s.queue()[0].Lease)
 	s.check(err)
 	unnamed.exits(exitFailure, "lease lost")
 	observer.says(`{"token":0,"value":""}`)

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 func newGetCommand() *cobra.Command {
@@ -36,7 +35,7 @@ key does not exist.`,
 			case !got.Found:
 				return keyNotFound(args[0], got.Header)
 			case out.isJSON:
-				out.json(jsonv1.Read{Entry: entryJSON(got.Entry), Session: got.Session})
+				out.json(getResult{Entry: entryJSON(got.Entry), Session: got.Session})
 			default:
 				out.value(got.Value)
 			}

@@ -11,7 +11,6 @@ import (
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/dump"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -66,7 +65,7 @@ type importer struct {
 	skipsLeased bool
 	emptyValues bool
 	timeout     time.Duration // for each batch
-	planned     jsonv1.Import
+	planned     importResult
 
 	batch      []dump.Entry
 	batchBytes int
@@ -135,7 +134,7 @@ func (im *importer) write(ctx context.Context, c *client.Client, out *printer) e
 	if err != nil {
 		return im.stopped(err)
 	}
-	out.result(jsonv1.Import{Keys: im.written, Skipped: im.planned.Skipped}, "imported "+countedKeys(im.written))
+	out.result(importResult{Keys: im.written, Skipped: im.planned.Skipped}, "imported "+countedKeys(im.written))
 	return nil
 }
 

@@ -24,12 +24,12 @@ func TestAnImportThatFillsTheQuotaSaysHowFarItCameAndCanBeFinished(t *testing.T)
 	}
 	write(lines.String() + `{"key":"last"}`)
 	n1.do("import", file).ends(exitUsage, "nothing was imported: line 601: there is no value")
-	n1.do("list", "--count").ends(exitOK, "^0\n")
+	n1.do("list", "--count-only").ends(exitOK, "^0\n")
 
 	write(lines.String())
 	n1.cluster("set", "quota", "450KiB").succeeds()
 	n1.do("import", file).ends(exitFailure, `imported the first 256 of 600 keys, up to but without "0/256" on line 257: quota exceeded.*same file again`)
-	n1.do("list", "--count").ends(exitOK, "^256\n")
+	n1.do("list", "--count-only").ends(exitOK, "^256\n")
 
 	value := strings.Repeat("v", 250<<10)
 	n1.do("put", "big", value).fails(exitFailure, "quota")
@@ -38,7 +38,7 @@ func TestAnImportThatFillsTheQuotaSaysHowFarItCameAndCanBeFinished(t *testing.T)
 
 	n1.cluster("set", "quota", "default").succeeds()
 	n1.do("import", file).ends(exitOK, "imported 600 keys")
-	n1.do("list", "--count").ends(exitOK, "^601\n")
+	n1.do("list", "--count-only").ends(exitOK, "^601\n")
 
 	lines.Reset()
 	for i := range 5 { // more than one request can hold

@@ -37,7 +37,7 @@ func newLeaseGrantCommand() *cobra.Command {
 			return usagef("TTL is %q; %w", args[0], err)
 		}
 		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
-			lease, err := c.Grant(ctx, time.Duration(ttl))
+			lease, err := c.GrantLease(ctx, time.Duration(ttl))
 			if err == nil {
 				out.result(leaseJSON(lease), decimal(lease.ID))
 			}
@@ -71,7 +71,7 @@ func parseLeaseID(text string) (client.LeaseID, error) {
 
 func renewLease(id client.LeaseID) action {
 	return func(ctx context.Context, c *client.Client, out *printer) error {
-		lease, err := c.Renew(ctx, id)
+		lease, err := c.RenewLease(ctx, id)
 		if err == nil {
 			out.result(leaseJSON(lease), "renewed for "+lease.TTL.String())
 		}
@@ -81,7 +81,7 @@ func renewLease(id client.LeaseID) action {
 
 func revokeLease(id client.LeaseID) action {
 	return func(ctx context.Context, c *client.Client, out *printer) error {
-		lease, err := c.Revoke(ctx, id)
+		lease, err := c.RevokeLease(ctx, id)
 		if err == nil {
 			out.result(leaseJSON(lease), "revoked; keys deleted: "+decimal(lease.KeyCount))
 		}
@@ -91,7 +91,7 @@ func revokeLease(id client.LeaseID) action {
 
 func inspectLease(id client.LeaseID) action {
 	return func(ctx context.Context, c *client.Client, out *printer) error {
-		lease, err := c.Inspect(ctx, id)
+		lease, err := c.InspectLease(ctx, id)
 		switch {
 		case err != nil:
 			return err
@@ -146,7 +146,7 @@ func keepLeaseAlive(ctx context.Context, c *client.Client, out *printer, id clie
 	for announced := false; ; announced = true {
 		sent := time.Now()
 		renewing, cancel := context.WithDeadline(ctx, deadline)
-		lease, err := c.Renew(renewing, id)
+		lease, err := c.RenewLease(renewing, id)
 		cancel()
 		if err != nil {
 			return err

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 func newListCommand() *cobra.Command {
@@ -29,7 +28,7 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 	flags := cmd.Flags()
 	start := flags.String("start", "", "list from this `key`")
 	end := flags.String("end", "", "list up to, but without, this `key`")
-	count := flags.Bool("count", false, "print only how many keys there are")
+	count := flags.Bool("count-only", false, "print only how many keys there are")
 	flags.BoolVar(&req.KeysOnly, "keys-only", false, "print only the keys")
 	flags.BoolVar(&req.Reverse, "reverse", false, "start from the last key")
 	flags.StringVar(&req.Delimiter, "delimiter", "", "roll keys that have this `text` after the prefix up into folders")
@@ -37,10 +36,10 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 	at := addNumber(cmd, "at", 1, "list the keys as they were at this `version`")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		if err := cmp.Or(oneOf(cmd, "count", "limit"), oneOf(cmd, "delimiter", "start"), oneOf(cmd, "delimiter", "end")); err != nil {
+		if err := cmp.Or(oneOf(cmd, "count-only", "limit"), oneOf(cmd, "delimiter", "start"), oneOf(cmd, "delimiter", "end")); err != nil {
 			return err
 		}
-		req.Keys, req.Limit, req.AtVersion = client.Range(*start, *end), int(limit.get()), at.get()
+		req.Keys, req.Limit, req.At = client.Range(*start, *end), int(limit.get()), at.get()
 		if len(args) > 0 {
 			if *start != "" || *end != "" {
 				return usagef("PREFIX and a range do not go together; keep the prefix, or --start and --end")
@@ -59,7 +58,7 @@ func countKeys(req client.ListRequest) action {
 	return func(ctx context.Context, c *client.Client, out *printer) error {
 		res, err := c.Count(ctx, req)
 		if err == nil {
-			out.result(jsonv1.Count{Count: res.Count, Session: res.Session}, decimal(res.Count))
+			out.result(countResult{Count: res.Count, Session: res.Session}, decimal(res.Count))
 		}
 		return err
 	}

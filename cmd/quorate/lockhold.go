@@ -25,8 +25,8 @@ const (
 	maxGrace     = 10 * time.Second
 
 	holdingHelp = `The command finds its fencing token in $` + tokenEnv + `, and in $` + heldKeyEnv + `
-a key that exists for as long as it has its turn. It gets the signals that quorate gets,
-and quorate exits with its exit code. If the turn is lost, its whole process group gets
+a key that exists for as long as it has the hold. It gets the signals that quorate gets,
+and quorate exits with its exit code. If the hold is lost, its whole process group gets
 SIGTERM, then SIGKILL after a twentieth of --ttl (10s at most), and the exit code is 1.`
 )
 

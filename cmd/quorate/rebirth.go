@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	"github.com/quorate-kv/quorate/server"
 )
 
@@ -135,7 +134,7 @@ func (o *rebirthOptions) found(out *printer, state *server.Rebirth) error {
 	if err != nil {
 		return err
 	}
-	out.result(jsonv1.Rebirth{
+	out.result(rebirthResult{
 		ClusterID: cluster, Version: version, Keys: state.Keys, Tokens: append([]string{}, state.Tokens...),
 		FromClusterID: state.From, FromVersion: state.Version, FromTime: state.Time.UTC(),
 	}, fmt.Sprintf("new cluster %s, at version %d", cluster, version))

@@ -30,7 +30,7 @@ func TestABackupUnderLoadIsRestoredAndGrownWithoutRepeatingAVersion(t *testing.T
 	t.Parallel()
 	old := startSites(t, 1)[0]
 	c, ctx := clientOf(old), t.Context()
-	lasting := must(c.Grant(ctx, time.Hour))(t)
+	lasting := must(c.GrantLease(ctx, time.Hour))(t)
 	must(c.CreateToken(ctx, client.Token{Name: "deploy", Read: []string{""}}))(t)
 	old.cluster("set", "quota", "3GiB").succeeds()
 	brief := must(c.NewLease(ctx, 2*time.Second))(t)
@@ -39,7 +39,7 @@ func TestABackupUnderLoadIsRestoredAndGrownWithoutRepeatingAVersion(t *testing.T
 	load, file := loadOn(old), filepath.Join(t.TempDir(), "backup")
 	load.awaitMore(20)
 	acknowledged := load.successes.Load()
-	saved := resultOf[jsonv1.Backup](old.do("backup", file, "-o", "json"))
+	saved := resultOf[backupResult](old.do("backup", file, "-o", "json"))
 	load.awaitMore(20)
 	load.stop()
 	counter := must(c.GetAt(ctx, "counter", saved.Version))(t)
@@ -52,7 +52,7 @@ func TestABackupUnderLoadIsRestoredAndGrownWithoutRepeatingAVersion(t *testing.T
 	if err := errors.Join(c.RevokeToken(ctx, "deploy"), brief.Close()); err != nil {
 		t.Fatal(err)
 	}
-	lost, lostLease := must(c.Put(ctx, "lost", nil))(t), must(c.Grant(ctx, time.Hour))(t)
+	lost, lostLease := must(c.Put(ctx, "lost", nil))(t), must(c.GrantLease(ctx, time.Hour))(t)
 	startInProcess(t, "restore", file, "--data-dir", old.dir).fails(exitFailure, "in use or not empty")
 	old.kill()
 
@@ -65,15 +65,15 @@ func TestABackupUnderLoadIsRestoredAndGrownWithoutRepeatingAVersion(t *testing.T
 	if put := must(c.Put(ctx, "new", nil))(t); put.Version <= lost.Version {
 		t.Errorf("version %d comes after %d", put.Version, lost.Version)
 	}
-	if id := must(c.Grant(ctx, time.Hour))(t).ID; id <= lostLease.ID {
+	if id := must(c.GrantLease(ctx, time.Hour))(t).ID; id <= lostLease.ID {
 		t.Errorf("lease %d comes after %d", id, lostLease.ID)
 	}
 	for _, since := range []int64{saved.Version, lost.Version} {
 		n1.do("watch", "counter", "--since", decimal(since)).fails(exitFailure, "compacted")
 	}
 	n1.do("get", "counter", "--session", lost.Session).fails(exitFailure, "compacted")
-	must(c.Inspect(ctx, lasting.ID))(t)
-	if _, err := c.Renew(ctx, lasting.ID); !errors.Is(err, client.ErrLeaseNotFound) {
+	must(c.InspectLease(ctx, lasting.ID))(t)
+	if _, err := c.RenewLease(ctx, lasting.ID); !errors.Is(err, client.ErrLeaseNotFound) {
 		t.Errorf("renewing a lease from before: %v", err)
 	}
 
@@ -128,7 +128,7 @@ func TestAFailedBackupKeepsTheOlderOneAndADamagedOneRestoresNothing(t *testing.T
 	restore := startProcess(t, "quorate", "restore", "-", "--data-dir", target, "--min-version", decimal(int64(least)), "-o", "json")
 	fmt.Fprint(restore.stdin, n1.do("backup", "-").succeeds())
 	restore.stdin.Close()
-	if got := resultOf[jsonv1.Rebirth](restore); got.Version != least || got.Keys != 1 {
+	if got := resultOf[rebirthResult](restore); got.Version != least || got.Keys != 1 {
 		t.Errorf("restored %+v from a pipe", got)
 	}
 	// That cluster's versions are ahead of the clock, which so cannot say where to go on.

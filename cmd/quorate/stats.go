@@ -125,6 +125,6 @@ func statsJSON(stats client.StatsResponse) jsonv1.Stats {
 func requestStatsJSON(s client.RequestStats) jsonv1.RequestStats {
 	return jsonv1.RequestStats{
 		Total: s.Total, Success: s.Success, VersionMismatch: s.VersionMismatch, KeyNotFound: s.KeyNotFound,
-		ConditionFailed: s.ConditionFailed, Error: s.Error, Latency: jsonv1.NewLatency(s.P50, s.P95, s.P99),
+		ConditionNotMet: s.ConditionNotMet, Error: s.Error, Latency: jsonv1.NewLatency(s.P50, s.P95, s.P99),
 	}
 }

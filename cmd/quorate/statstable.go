@@ -33,7 +33,7 @@ func printStats(out *printer, stats client.StatsResponse) {
 func printRequestStats(out *printer, stats client.StatsResponse) {
 	row := func(name string, s client.RequestStats) {
 		cells := []string{name}
-		for _, n := range []uint64{s.Total, s.Success, s.VersionMismatch + s.ConditionFailed, s.KeyNotFound, s.Error} {
+		for _, n := range []uint64{s.Total, s.Success, s.VersionMismatch + s.ConditionNotMet, s.KeyNotFound, s.Error} {
 			cells = append(cells, strconv.FormatUint(n, 10))
 		}
 		for _, d := range []time.Duration{s.P50, s.P95, s.P99} {

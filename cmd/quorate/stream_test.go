@@ -31,13 +31,13 @@ func TestKeepAliveHoldsALeaseUntilInterrupted(t *testing.T) {
 	t.Parallel()
 	cluster := servertest.Start(t, servertest.Config{})
 	c := cluster.Client()
-	lease, err := c.Grant(t.Context(), 2*time.Second)
+	lease, err := c.GrantLease(t.Context(), 2*time.Second)
 	if err != nil {
 		t.Fatal(err)
 	}
 	keeper := startInProcess(t, "lease", "keep-alive", decimal(lease.ID), "--endpoints", cluster.Endpoints()[0])
 	waitUntil(t, "the lease to outlive its TTL", func() bool {
-		now, err := c.Inspect(t.Context(), lease.ID)
+		now, err := c.InspectLease(t.Context(), lease.ID)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -46,7 +46,7 @@ func TestKeepAliveHoldsALeaseUntilInterrupted(t *testing.T) {
 	keeper.interrupt()
 	keeper.succeeds()
 	waitUntil(t, "the lease to expire", func() bool {
-		_, err := c.Inspect(t.Context(), lease.ID)
+		_, err := c.InspectLease(t.Context(), lease.ID)
 		return errors.Is(err, client.ErrLeaseNotFound)
 	})
 }

@@ -26,7 +26,7 @@ If all conditions hold, the operations under "then" run. Otherwise those under "
 run, and it exits with 4. It prints the cluster's version, then what each operation returned.
 
 A condition has a key, one of version, create_version, exists, value, lease and meta,
-and may have compare: not_equal, less or greater. An operation is a get, list, put,
+and may have comparison: not_equal, less or greater. An operation is a get, list, put,
 delete, add or touch.`,
 		Example: `  quorate txn order.yaml   # with this in the file:
 

@@ -28,7 +28,7 @@ var comparisons = map[jsonv1.Comparison]client.Comparison{
 }
 
 func buildCondition(c jsonv1.Condition) client.Condition {
-	key, compare := string(c.Key.Bytes()), comparisons[c.Compare]
+	key, compare := string(c.Key.Bytes()), comparisons[c.Comparison]
 	switch {
 	case c.Version != nil:
 		return client.VersionCond(key, compare, *c.Version)
@@ -47,13 +47,13 @@ func buildCondition(c jsonv1.Condition) client.Condition {
 func buildOperation(op jsonv1.Operation) client.Operation {
 	switch {
 	case op.Get != nil:
-		return client.OpGetAt(string(op.Get.Bytes()), op.Get.AtVersion)
+		return client.OpGetAt(string(op.Get.Bytes()), op.Get.At)
 	case op.List != nil:
 		return buildList(op.List)
 	case op.Put != nil:
 		return buildPut(op.Put)
 	case op.Delete != nil:
-		return client.OpDeleteWith(client.DeleteRequest{Keys: buildTarget(op.Delete.Key, op.Delete.Span), ReturnPrevious: op.Delete.ReturnPrevious})
+		return client.OpDeleteWith(client.DeleteRequest{Keys: buildTarget(op.Delete.Key, op.Delete.Span), WithPrevious: op.Delete.WithPrevious})
 	case op.Add != nil:
 		req := client.AddRequest{Key: string(op.Add.Bytes()), Delta: op.Add.Amount(), Min: op.Add.Min, Max: op.Add.Max}
 		req.TTL, req.Lease = buildLifetime(op.Add.Lifetime)
@@ -69,7 +69,7 @@ func buildList(list *jsonv1.List) client.Operation {
 		return client.OpCount(buildSpan(list.Span))
 	}
 	return client.OpList(client.ListRequest{
-		Keys: buildSpan(list.Span), AtVersion: list.AtVersion, Limit: int(list.Limit),
+		Keys: buildSpan(list.Span), At: list.At, Limit: int(list.Limit),
 		KeysOnly: list.KeysOnly, Reverse: list.Reverse, Delimiter: list.Delimiter,
 	})
 }

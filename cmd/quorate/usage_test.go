@@ -46,7 +46,7 @@ func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 		"get k --session s --consistency stale":       "may miss",
 		"list a --start b":                            "do not go together",
 		"list --start b --end a":                      "swap",
-		"watch k --since 1 --current":                 "do not go together",
+		"watch k --since 1 --current-state":           "do not go together",
 		"lease grant 10":                              "with a unit",
 		"lease renew x":                               "not the id of a lease",
 		"cluster init":                                "ADDR is missing",

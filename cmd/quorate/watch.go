@@ -20,19 +20,19 @@ func newWatchCommand() *cobra.Command {
 type (put, delete or expire), key, version and value.
 
 It rides out the failure of nodes. --timeout bounds only the wait for the watch to start.`,
-		Example: `  quorate watch config --current
+		Example: `  quorate watch config --current-state
   quorate watch services/ --prefix --since 7
   quorate watch ready --limit 1`,
 		Args: takes("KEY"),
 	}
 	r := newRemote(cmd).withConsistency()
 	prefix := cmd.Flags().Bool("prefix", false, "watch every key that starts with KEY")
-	current := cmd.Flags().Bool("current", false, "start with a put for each key as it is now")
-	previous := cmd.Flags().Bool("previous", false, "add the version and value that each change replaced")
+	current := cmd.Flags().Bool("current-state", false, "start with a put for each key as it is now")
+	previous := cmd.Flags().Bool("with-previous", false, "add the version and value that each change replaced")
 	since := addNumber(cmd, "since", 0, "start with the changes after this `version`")
 	limit := addNumber(cmd, "limit", 1, "exit after this many changes")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		if err := oneOf(cmd, "since", "current"); err != nil {
+		if err := oneOf(cmd, "since", "current-state"); err != nil {
 			return err
 		}
 		if args[0] == "" && !*prefix {
@@ -91,7 +91,7 @@ func (w *watcher) explain(ctx context.Context, err error) error {
 	case errors.Is(ctx.Err(), context.Canceled): // an interrupt is how a watch ends
 		return nil
 	case errors.Is(err, client.ErrCompacted):
-		return advise(err, "start afresh with --current")
+		return advise(err, "start afresh with --current-state")
 	case errors.Is(err, client.ErrUnavailable) && w.started:
 		return advise(err, fmt.Sprintf("when the cluster is back, go on with --since %d", w.seen))
 	}

@@ -52,7 +52,7 @@ func (quorate) form(ctx context.Context, all []*node) error {
 		return err
 	}
 	defer c.Close()
-	_, err = c.InitCluster(ctx)
+	_, err = c.InitCluster(ctx, client.InitClusterRequest{})
 	return err
 }
 

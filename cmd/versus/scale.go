@@ -105,7 +105,7 @@ func (r *round) atSize(ctx context.Context, keys int) ([]figure, error) {
 	defer s.Close()
 
 	began := time.Now()
-	summary, err := s.Backup(ctx, io.Discard, nil)
+	summary, err := s.Backup(ctx, io.Discard, client.BackupRequest{})
 	backup := time.Since(began)
 	if err != nil {
 		return nil, err

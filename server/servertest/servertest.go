@@ -35,8 +35,6 @@ type Config struct {
 	// TLS encrypts every port and turns on access control. The Cluster's own clients are
 	// admins. See [Cluster.TLSDir] and [Cluster.TokenClient].
 	TLS bool
-	// Pprof serves Go's profiles over HTTP.
-	Pprof bool
 }
 
 // Cluster is a running cluster. It is stopped when the test ends.
@@ -78,7 +76,7 @@ func Start(t testing.TB, cfg Config) *Cluster {
 	defer cancel()
 	founder := c.connect(client.Config{Endpoints: c.Endpoints()})
 	defer founder.Close()
-	if _, err := founder.InitCluster(ctx); err != nil {
+	if _, err := founder.InitCluster(ctx, client.InitClusterRequest{}); err != nil {
 		t.Fatalf("servertest: form the cluster: %v", err)
 	}
 	return c
@@ -214,7 +212,7 @@ func (c *Cluster) Restart(i int) {
 	n.running, err = server.Start(server.Config{
 		DataDir: n.dir, Name: n.name, Listener: n.port.listen(), PeerListener: n.peers.listen(),
 		HTTPListener: n.http.listen(), MemcachedListener: c.memcachedListener(n),
-		TLSDir: c.tlsDir, MemcachedToken: n.memcachedToken, Pprof: c.cfg.Pprof,
+		TLSDir: c.tlsDir, MemcachedToken: n.memcachedToken, Pprof: true,
 		Logger: slog.New(slog.NewTextHandler(c.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})).With("node", n.name),
 		Faults: raftstore.Faults{
 			DialPeer:      c.links.dialer(i),

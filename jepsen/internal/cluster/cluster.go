@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/jepsen/internal/proxy"
 )
 
@@ -47,7 +48,7 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 		return nil, err
 	}
 	defer all.Close()
-	if _, err := all.InitCluster(ctx); err != nil {
+	if _, err := all.InitCluster(ctx, client.InitClusterRequest{}); err != nil {
 		return nil, fmt.Errorf("cannot form the cluster: %w", err)
 	}
 	return c, nil

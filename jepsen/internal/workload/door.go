@@ -88,7 +88,7 @@ func (d grpcDoor) cas(ctx context.Context, key, value string, version int64) (an
 }
 
 func (d grpcDoor) delete(ctx context.Context, key string) (answer, error) {
-	res, err := d.client.DeleteWith(ctx, client.DeleteRequest{Keys: client.Key(key), ReturnPrevious: true}, d.level)
+	res, err := d.client.DeleteWith(ctx, client.DeleteRequest{Keys: client.Key(key), WithPrevious: true}, d.level)
 	if len(res.Previous) == 0 {
 		return answer{seen: new(history.Entry)}, err
 	}

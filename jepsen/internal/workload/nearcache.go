@@ -126,7 +126,7 @@ func (r *cacheRun) writePast(ctx context.Context, p *process) {
 func (r *cacheRun) lend(ctx context.Context, p *process, key string) {
 	var lease client.LeaseResponse
 	put := p.write(ctx, history.Op{Kind: kindPut, Key: key, Value: p.newValue()}, func(ctx context.Context, c *client.Client, op *history.Op) (err error) {
-		if lease, err = c.Grant(ctx, leaseTTL); err != nil {
+		if lease, err = c.GrantLease(ctx, leaseTTL); err != nil {
 			return harmless(err) // to the key
 		}
 		res, err := c.PutWith(ctx, client.PutRequest{Key: p.Prefix + key, Value: []byte(op.Value), Lease: lease.ID})
@@ -138,7 +138,7 @@ func (r *cacheRun) lend(ctx context.Context, p *process, key string) {
 	}
 	p.rest(ctx, 80*time.Millisecond, nil)
 	r.keys.note(p.call(ctx, longWait, history.Op{Kind: kindRevoke, Key: key, Value: put.Value}, func(ctx context.Context, c *client.Client, _ *history.Op) error {
-		_, err := c.Revoke(ctx, lease.ID)
+		_, err := c.RevokeLease(ctx, lease.ID)
 		if errors.Is(err, client.ErrUnavailable) {
 			return fmt.Errorf("%w: the lease is left to expire: %s", client.ErrOutcomeUnknown, err.Error())
 		}

@@ -1,7 +1,5 @@
 package jsonv1
 
-import "time"
-
 // Status is one node's view of its cluster.
 type Status struct {
 	ClusterID string `json:"cluster_id"`
@@ -30,43 +28,4 @@ type Member struct {
 	Problem string `json:"problem,omitzero"`
 	// Diverged says that its data differed from the others' when last compared.
 	Diverged bool `json:"diverged,omitzero"`
-}
-
-// Transfer names the member that has taken over as leader.
-type Transfer struct {
-	Leader string `json:"leader"`
-}
-
-// Settings are the limits that every node applies alike.
-type Settings struct {
-	QuotaBytes    int64 `json:"quota_bytes"`
-	HistoryBytes  int64 `json:"history_bytes"`
-	HistoryMillis int64 `json:"history_ms"`
-}
-
-// Backup says what a backup holds, and how long it is.
-type Backup struct {
-	ClusterID string `json:"cluster_id"`
-	Version   int64  `json:"version"`
-	Keys      int64  `json:"keys"`
-	Bytes     int64  `json:"bytes"`
-}
-
-// Rebirth is the cluster that a restore or a recovery has founded.
-type Rebirth struct {
-	ClusterID string `json:"cluster_id"`
-	Version   int64  `json:"version"`
-	Keys      int64  `json:"keys"`
-	// Tokens names the access tokens that are valid in it.
-	Tokens []string `json:"tokens"`
-	// The state is that of the old cluster at this version and time.
-	FromClusterID string    `json:"from_cluster_id"`
-	FromVersion   int64     `json:"from_version"`
-	FromTime      time.Time `json:"from_time"`
-}
-
-// Import counts the keys that an import wrote and left out, or would have in a dry run.
-type Import struct {
-	Keys    int64 `json:"keys"`
-	Skipped int64 `json:"skipped"`
 }

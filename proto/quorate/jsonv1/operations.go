@@ -8,7 +8,7 @@ import (
 // Get reads a key, now or as it was at a version.
 type Get struct {
 	Key
-	AtVersion int64 `json:"at_version,omitzero"`
+	At int64 `json:"at,omitzero"`
 }
 
 // Validate checks the operation's shape.
@@ -36,7 +36,7 @@ func (s Span) validate() error {
 // List reads the first page of a span, or counts all its keys. With no span it lists every key.
 type List struct {
 	Span
-	AtVersion int64  `json:"at_version,omitzero"`
+	At        int64  `json:"at,omitzero"`
 	Limit     uint32 `json:"limit,omitzero"`
 	KeysOnly  bool   `json:"keys_only,omitzero"`
 	CountOnly bool   `json:"count_only,omitzero"`
@@ -46,8 +46,8 @@ type List struct {
 
 // Validate checks the operation's shape.
 func (l List) Validate() error {
-	if l.CountOnly && (l.AtVersion != 0 || l.Limit != 0 || l.Delimiter != "") {
-		return errors.New("count_only counts every key as it is now; leave out at_version, limit and delimiter")
+	if l.CountOnly && (l.At != 0 || l.Limit != 0 || l.Delimiter != "") {
+		return errors.New("count_only counts every key as it is now; leave out at, limit and delimiter")
 	}
 	return l.validate()
 }
@@ -93,7 +93,7 @@ func (p Put) Validate() error {
 type Delete struct {
 	Key
 	Span
-	ReturnPrevious bool `json:"return_previous,omitzero"`
+	WithPrevious bool `json:"with_previous,omitzero"`
 }
 
 // Validate checks the operation's shape.

@@ -47,18 +47,6 @@ func (e Entry) Validate() error {
 	return cmp.Or(field(e.Key).required("key"), field(e.Value).required("value"))
 }
 
-// Read is the answer to a get.
-type Read struct {
-	Entry
-	Session string `json:"session,omitzero"`
-}
-
-// Count is the size of a listing.
-type Count struct {
-	Count   int64  `json:"count"`
-	Session string `json:"session,omitzero"`
-}
-
 // Write is the verdict on a put, CAS, delete, touch or add.
 type Write struct {
 	Status string `json:"status"`

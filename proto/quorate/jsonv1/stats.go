@@ -1,10 +1,6 @@
 package jsonv1
 
-import (
-	"time"
-
-	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
-)
+import "time"
 
 // Stats adds up what each node has counted since it started.
 type Stats struct {
@@ -29,7 +25,7 @@ type RequestStats struct {
 	Success         uint64  `json:"success"`
 	VersionMismatch uint64  `json:"version_mismatch"`
 	KeyNotFound     uint64  `json:"key_not_found"`
-	ConditionFailed uint64  `json:"condition_failed,omitzero"` // of transactions only
+	ConditionNotMet uint64  `json:"condition_not_met,omitzero"` // of transactions only
 	Error           uint64  `json:"error"`
 	Latency         Latency `json:"latency_ms"`
 }
@@ -89,52 +85,4 @@ type CacheStats struct {
 	Invalidations int64   `json:"invalidations"`
 	Waits         int64   `json:"waits"`
 	WaitedMillis  float64 `json:"waited_ms"`
-}
-
-// NewStats returns the JSON form of the wire API's statistics.
-func NewStats(wire *pb.StatsResponse) Stats {
-	usage, caches := wire.GetUsage(), wire.GetCaches()
-	s := Stats{
-		Cas: newRequestStats(wire.GetCas()), Requests: newRequestStats(wire.GetRequests()), Recent: newInterval(wire.GetRecent()),
-		HotKeys: []HotKey{}, Operations: map[string]RequestStats{},
-		Usage: Usage{
-			Keys: usage.GetKeys(), Leases: usage.GetLeases(), Version: usage.GetVersion(),
-			Bytes: usage.GetBytes(), QuotaBytes: usage.GetQuotaBytes(), HistoryBytes: usage.GetHistoryBytes(),
-		},
-		Caches: CacheStats{caches.GetOpen(), caches.GetInvalidations(), caches.GetWaits(), float64(caches.GetWaitedUs()) / 1000},
-	}
-	for _, k := range wire.GetHotKeys() {
-		s.HotKeys = append(s.HotKeys, HotKey{NewKey(k.Key), k.Failures, k.Retries, k.Heat})
-	}
-	for _, op := range wire.GetOperations() {
-		s.Operations[op.Name] = newRequestStats(op.Requests)
-	}
-	for _, n := range wire.GetNodes() {
-		s.Nodes = append(s.Nodes, NodeStats{n.Name, n.Problem, n.UptimeMs, n.Requests, n.Watches})
-	}
-	for _, second := range wire.GetTimeline() {
-		s.Timeline = append(s.Timeline, newInterval(second))
-	}
-	for _, l := range wire.GetLeases() {
-		lease := Lease{ID: l.Id, TTLMillis: l.TtlMs, TTLLeftMillis: l.TtlLeftMs, KeyCount: l.KeyCount}
-		for _, key := range l.Keys {
-			lease.Keys = append(lease.Keys, NewKey(key))
-		}
-		s.Leases = append(s.Leases, lease)
-	}
-	return s
-}
-
-func newInterval(v *pb.Interval) Interval {
-	return Interval{v.GetSeconds(), newRequestStats(v.GetRequests()), newRequestStats(v.GetCas())}
-}
-
-func newRequestStats(s *pb.RequestStats) RequestStats {
-	const us = time.Microsecond
-	l := s.GetLatency()
-	return RequestStats{
-		Total: s.GetTotal(), Success: s.GetSuccess(), VersionMismatch: s.GetVersionMismatch(),
-		KeyNotFound: s.GetKeyNotFound(), ConditionFailed: s.GetConditionFailed(), Error: s.GetError(),
-		Latency: NewLatency(time.Duration(l.GetP50Us())*us, time.Duration(l.GetP95Us())*us, time.Duration(l.GetP99Us())*us),
-	}
 }

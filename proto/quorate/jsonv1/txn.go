@@ -45,7 +45,7 @@ const (
 // Value, Lease or Meta.
 type Condition struct {
 	Key
-	Compare       Comparison `json:"compare,omitzero"`
+	Comparison    Comparison `json:"comparison,omitzero"`
 	Version       *int64     `json:"version,omitzero"`
 	CreateVersion *int64     `json:"create_version,omitzero"`
 	Exists        *bool      `json:"exists,omitzero"`
@@ -66,14 +66,14 @@ func (c Condition) Validate() error {
 	if operands != 1 {
 		return errors.New("a condition compares one thing; give one of version, create_version, exists, value, lease and meta")
 	}
-	switch c.Compare {
+	switch c.Comparison {
 	case "", Equal:
 	case NotEqual, Less, Greater:
 		if c.Exists != nil {
-			return errors.New("exists is true or false; leave compare out")
+			return errors.New("exists is true or false; leave comparison out")
 		}
 	default:
-		return fmt.Errorf("%q is not a comparison; use equal, not_equal, less or greater", c.Compare)
+		return fmt.Errorf("%q is not a comparison; use equal, not_equal, less or greater", c.Comparison)
 	}
 	return cmp.Or(field(c.Key).required("key"), field(c.Value).optional("value"))
 }

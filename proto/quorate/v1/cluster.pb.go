@@ -961,27 +961,27 @@ func (x *MemberStatus) GetDiverged() bool {
 	return false
 }
 
-// HashRequest asks for a digest of a node's state.
-type HashRequest struct {
+// StateHashRequest asks for a digest of a node's state.
+type StateHashRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *HashRequest) Reset() {
-	*x = HashRequest{}
+func (x *StateHashRequest) Reset() {
+	*x = StateHashRequest{}
 	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *HashRequest) String() string {
+func (x *StateHashRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*HashRequest) ProtoMessage() {}
+func (*StateHashRequest) ProtoMessage() {}
 
-func (x *HashRequest) ProtoReflect() protoreflect.Message {
+func (x *StateHashRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -993,13 +993,13 @@ func (x *HashRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use HashRequest.ProtoReflect.Descriptor instead.
-func (*HashRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use StateHashRequest.ProtoReflect.Descriptor instead.
+func (*StateHashRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
-// HashResponse has the digest. Nodes at the same index have the same hash.
-type HashResponse struct {
+// StateHashResponse has the digest. Nodes at the same index have the same hash.
+type StateHashResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The last log entry that the node has applied.
 	Index uint64 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
@@ -1009,20 +1009,20 @@ type HashResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *HashResponse) Reset() {
-	*x = HashResponse{}
+func (x *StateHashResponse) Reset() {
+	*x = StateHashResponse{}
 	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *HashResponse) String() string {
+func (x *StateHashResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*HashResponse) ProtoMessage() {}
+func (*StateHashResponse) ProtoMessage() {}
 
-func (x *HashResponse) ProtoReflect() protoreflect.Message {
+func (x *StateHashResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1034,19 +1034,19 @@ func (x *HashResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use HashResponse.ProtoReflect.Descriptor instead.
-func (*HashResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use StateHashResponse.ProtoReflect.Descriptor instead.
+func (*StateHashResponse) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{17}
 }
 
-func (x *HashResponse) GetIndex() uint64 {
+func (x *StateHashResponse) GetIndex() uint64 {
 	if x != nil {
 		return x.Index
 	}
 	return 0
 }
 
-func (x *HashResponse) GetHash() []byte {
+func (x *StateHashResponse) GetHash() []byte {
 	if x != nil {
 		return x.Hash
 	}
@@ -1111,16 +1111,16 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\treachable\x18\x03 \x01(\bR\treachable\x12\x10\n" +
 	"\x03lag\x18\x04 \x01(\x04R\x03lag\x12\x18\n" +
 	"\aproblem\x18\x05 \x01(\tR\aproblem\x12\x1a\n" +
-	"\bdiverged\x18\x06 \x01(\bR\bdiverged\"\r\n" +
-	"\vHashRequest\"8\n" +
-	"\fHashResponse\x12\x14\n" +
+	"\bdiverged\x18\x06 \x01(\bR\bdiverged\"\x12\n" +
+	"\x10StateHashRequest\"=\n" +
+	"\x11StateHashResponse\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04hash\x18\x02 \x01(\fR\x04hash*R\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\x10\n" +
-	"\fROLE_LEARNER\x10\x032\xbf\x04\n" +
+	"\fROLE_LEARNER\x10\x032\xce\x04\n" +
 	"\x0eClusterService\x12E\n" +
 	"\bDescribe\x12\x1b.quorate.v1.DescribeRequest\x1a\x1c.quorate.v1.DescribeResponse\x129\n" +
 	"\x04Form\x12\x17.quorate.v1.FormRequest\x1a\x18.quorate.v1.FormResponse\x129\n" +
@@ -1128,8 +1128,8 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\tAddMember\x12\x1c.quorate.v1.AddMemberRequest\x1a\x1d.quorate.v1.AddMemberResponse\x12Q\n" +
 	"\fRemoveMember\x12\x1f.quorate.v1.RemoveMemberRequest\x1a .quorate.v1.RemoveMemberResponse\x12W\n" +
 	"\x0eTransferLeader\x12!.quorate.v1.TransferLeaderRequest\x1a\".quorate.v1.TransferLeaderResponse\x12?\n" +
-	"\x06Status\x12\x19.quorate.v1.StatusRequest\x1a\x1a.quorate.v1.StatusResponse\x129\n" +
-	"\x04Hash\x12\x17.quorate.v1.HashRequest\x1a\x18.quorate.v1.HashResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x06Status\x12\x19.quorate.v1.StatusRequest\x1a\x1a.quorate.v1.StatusResponse\x12H\n" +
+	"\tStateHash\x12\x1c.quorate.v1.StateHashRequest\x1a\x1d.quorate.v1.StateHashResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_cluster_proto_rawDescOnce sync.Once
@@ -1163,8 +1163,8 @@ var file_quorate_v1_cluster_proto_goTypes = []any{
 	(*StatusRequest)(nil),          // 14: quorate.v1.StatusRequest
 	(*StatusResponse)(nil),         // 15: quorate.v1.StatusResponse
 	(*MemberStatus)(nil),           // 16: quorate.v1.MemberStatus
-	(*HashRequest)(nil),            // 17: quorate.v1.HashRequest
-	(*HashResponse)(nil),           // 18: quorate.v1.HashResponse
+	(*StateHashRequest)(nil),       // 17: quorate.v1.StateHashRequest
+	(*StateHashResponse)(nil),      // 18: quorate.v1.StateHashResponse
 }
 var file_quorate_v1_cluster_proto_depIdxs = []int32{
 	1,  // 0: quorate.v1.DescribeResponse.node:type_name -> quorate.v1.Member
@@ -1185,7 +1185,7 @@ var file_quorate_v1_cluster_proto_depIdxs = []int32{
 	10, // 15: quorate.v1.ClusterService.RemoveMember:input_type -> quorate.v1.RemoveMemberRequest
 	12, // 16: quorate.v1.ClusterService.TransferLeader:input_type -> quorate.v1.TransferLeaderRequest
 	14, // 17: quorate.v1.ClusterService.Status:input_type -> quorate.v1.StatusRequest
-	17, // 18: quorate.v1.ClusterService.Hash:input_type -> quorate.v1.HashRequest
+	17, // 18: quorate.v1.ClusterService.StateHash:input_type -> quorate.v1.StateHashRequest
 	3,  // 19: quorate.v1.ClusterService.Describe:output_type -> quorate.v1.DescribeResponse
 	5,  // 20: quorate.v1.ClusterService.Form:output_type -> quorate.v1.FormResponse
 	7,  // 21: quorate.v1.ClusterService.Join:output_type -> quorate.v1.JoinResponse
@@ -1193,7 +1193,7 @@ var file_quorate_v1_cluster_proto_depIdxs = []int32{
 	11, // 23: quorate.v1.ClusterService.RemoveMember:output_type -> quorate.v1.RemoveMemberResponse
 	13, // 24: quorate.v1.ClusterService.TransferLeader:output_type -> quorate.v1.TransferLeaderResponse
 	15, // 25: quorate.v1.ClusterService.Status:output_type -> quorate.v1.StatusResponse
-	18, // 26: quorate.v1.ClusterService.Hash:output_type -> quorate.v1.HashResponse
+	18, // 26: quorate.v1.ClusterService.StateHash:output_type -> quorate.v1.StateHashResponse
 	19, // [19:27] is the sub-list for method output_type
 	11, // [11:19] is the sub-list for method input_type
 	11, // [11:11] is the sub-list for extension type_name

@@ -26,7 +26,7 @@ const (
 	ClusterService_RemoveMember_FullMethodName   = "/quorate.v1.ClusterService/RemoveMember"
 	ClusterService_TransferLeader_FullMethodName = "/quorate.v1.ClusterService/TransferLeader"
 	ClusterService_Status_FullMethodName         = "/quorate.v1.ClusterService/Status"
-	ClusterService_Hash_FullMethodName           = "/quorate.v1.ClusterService/Hash"
+	ClusterService_StateHash_FullMethodName      = "/quorate.v1.ClusterService/StateHash"
 )
 
 // ClusterServiceClient is the client API for ClusterService service.
@@ -55,8 +55,8 @@ type ClusterServiceClient interface {
 	TransferLeader(ctx context.Context, in *TransferLeaderRequest, opts ...grpc.CallOption) (*TransferLeaderResponse, error)
 	// Status reports on every member, as far as the node can reach them.
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
-	// Hash digests the node's whole replicated state.
-	Hash(ctx context.Context, in *HashRequest, opts ...grpc.CallOption) (*HashResponse, error)
+	// StateHash digests the node's whole replicated state.
+	StateHash(ctx context.Context, in *StateHashRequest, opts ...grpc.CallOption) (*StateHashResponse, error)
 }
 
 type clusterServiceClient struct {
@@ -137,10 +137,10 @@ func (c *clusterServiceClient) Status(ctx context.Context, in *StatusRequest, op
 	return out, nil
 }
 
-func (c *clusterServiceClient) Hash(ctx context.Context, in *HashRequest, opts ...grpc.CallOption) (*HashResponse, error) {
+func (c *clusterServiceClient) StateHash(ctx context.Context, in *StateHashRequest, opts ...grpc.CallOption) (*StateHashResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(HashResponse)
-	err := c.cc.Invoke(ctx, ClusterService_Hash_FullMethodName, in, out, cOpts...)
+	out := new(StateHashResponse)
+	err := c.cc.Invoke(ctx, ClusterService_StateHash_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -173,8 +173,8 @@ type ClusterServiceServer interface {
 	TransferLeader(context.Context, *TransferLeaderRequest) (*TransferLeaderResponse, error)
 	// Status reports on every member, as far as the node can reach them.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
-	// Hash digests the node's whole replicated state.
-	Hash(context.Context, *HashRequest) (*HashResponse, error)
+	// StateHash digests the node's whole replicated state.
+	StateHash(context.Context, *StateHashRequest) (*StateHashResponse, error)
 	mustEmbedUnimplementedClusterServiceServer()
 }
 
@@ -206,8 +206,8 @@ func (UnimplementedClusterServiceServer) TransferLeader(context.Context, *Transf
 func (UnimplementedClusterServiceServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
 }
-func (UnimplementedClusterServiceServer) Hash(context.Context, *HashRequest) (*HashResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Hash not implemented")
+func (UnimplementedClusterServiceServer) StateHash(context.Context, *StateHashRequest) (*StateHashResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method StateHash not implemented")
 }
 func (UnimplementedClusterServiceServer) mustEmbedUnimplementedClusterServiceServer() {}
 func (UnimplementedClusterServiceServer) testEmbeddedByValue()                        {}
@@ -356,20 +356,20 @@ func _ClusterService_Status_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
-func _ClusterService_Hash_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(HashRequest)
+func _ClusterService_StateHash_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StateHashRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(ClusterServiceServer).Hash(ctx, in)
+		return srv.(ClusterServiceServer).StateHash(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: ClusterService_Hash_FullMethodName,
+		FullMethod: ClusterService_StateHash_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ClusterServiceServer).Hash(ctx, req.(*HashRequest))
+		return srv.(ClusterServiceServer).StateHash(ctx, req.(*StateHashRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -410,8 +410,8 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ClusterService_Status_Handler,
 		},
 		{
-			MethodName: "Hash",
-			Handler:    _ClusterService_Hash_Handler,
+			MethodName: "StateHash",
+			Handler:    _ClusterService_StateHash_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

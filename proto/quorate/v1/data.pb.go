@@ -21,7 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Settings are the limits that every node applies alike.
+// Settings are what every node applies alike.
 type Settings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The most live data.
@@ -29,7 +29,10 @@ type Settings struct {
 	// The most history.
 	HistoryBytes int64 `protobuf:"varint,2,opt,name=history_bytes,json=historyBytes,proto3" json:"history_bytes,omitempty"`
 	// How long history is kept.
-	HistoryMs     int64 `protobuf:"varint,3,opt,name=history_ms,json=historyMs,proto3" json:"history_ms,omitempty"`
+	HistoryAgeMs int64 `protobuf:"varint,3,opt,name=history_age_ms,json=historyAgeMs,proto3" json:"history_age_ms,omitempty"`
+	// What the log and snapshots may hold. It starts at 0 and never falls. Raising it is
+	// refused unless every member answers and supports it.
+	FeatureLevel  uint32 `protobuf:"varint,4,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -78,9 +81,16 @@ func (x *Settings) GetHistoryBytes() int64 {
 	return 0
 }
 
-func (x *Settings) GetHistoryMs() int64 {
+func (x *Settings) GetHistoryAgeMs() int64 {
 	if x != nil {
-		return x.HistoryMs
+		return x.HistoryAgeMs
+	}
+	return 0
+}
+
+func (x *Settings) GetFeatureLevel() uint32 {
+	if x != nil {
+		return x.FeatureLevel
 	}
 	return 0
 }
@@ -90,7 +100,7 @@ type ConfigureRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
-	// The new values. One that is 0 stays as it is, and -1 goes back to its default.
+	// The new values. One that is 0 stays as it is, and a limit of -1 goes back to its default.
 	Settings      *Settings `protobuf:"bytes,2,opt,name=settings,proto3" json:"settings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -375,13 +385,13 @@ var File_quorate_v1_data_proto protoreflect.FileDescriptor
 const file_quorate_v1_data_proto_rawDesc = "" +
 	"\n" +
 	"\x15quorate/v1/data.proto\x12\n" +
-	"quorate.v1\x1a\x17quorate/v1/header.proto\"o\n" +
+	"quorate.v1\x1a\x17quorate/v1/header.proto\"\x9b\x01\n" +
 	"\bSettings\x12\x1f\n" +
 	"\vquota_bytes\x18\x01 \x01(\x03R\n" +
 	"quotaBytes\x12#\n" +
-	"\rhistory_bytes\x18\x02 \x01(\x03R\fhistoryBytes\x12\x1d\n" +
-	"\n" +
-	"history_ms\x18\x03 \x01(\x03R\thistoryMs\"w\n" +
+	"\rhistory_bytes\x18\x02 \x01(\x03R\fhistoryBytes\x12$\n" +
+	"\x0ehistory_age_ms\x18\x03 \x01(\x03R\fhistoryAgeMs\x12#\n" +
+	"\rfeature_level\x18\x04 \x01(\rR\ffeatureLevel\"w\n" +
 	"\x10ConfigureRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x120\n" +
 	"\bsettings\x18\x02 \x01(\v2\x14.quorate.v1.SettingsR\bsettings\"E\n" +

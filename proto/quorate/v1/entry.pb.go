@@ -168,7 +168,7 @@ type Lifetime struct {
 	//	*Lifetime_Permanent
 	//	*Lifetime_TtlMs
 	//	*Lifetime_LastTtl
-	//	*Lifetime_Keep
+	//	*Lifetime_KeepDeadline
 	//	*Lifetime_Lease
 	Kind          isLifetime_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
@@ -239,10 +239,10 @@ func (x *Lifetime) GetLastTtl() bool {
 	return false
 }
 
-func (x *Lifetime) GetKeep() bool {
+func (x *Lifetime) GetKeepDeadline() bool {
 	if x != nil {
-		if x, ok := x.Kind.(*Lifetime_Keep); ok {
-			return x.Keep
+		if x, ok := x.Kind.(*Lifetime_KeepDeadline); ok {
+			return x.KeepDeadline
 		}
 	}
 	return false
@@ -276,9 +276,9 @@ type Lifetime_LastTtl struct {
 	LastTtl bool `protobuf:"varint,3,opt,name=last_ttl,json=lastTtl,proto3,oneof"`
 }
 
-type Lifetime_Keep struct {
+type Lifetime_KeepDeadline struct {
 	// The key keeps its deadline or its lease. A new key is permanent.
-	Keep bool `protobuf:"varint,4,opt,name=keep,proto3,oneof"`
+	KeepDeadline bool `protobuf:"varint,4,opt,name=keep_deadline,json=keepDeadline,proto3,oneof"`
 }
 
 type Lifetime_Lease struct {
@@ -292,7 +292,7 @@ func (*Lifetime_TtlMs) isLifetime_Kind() {}
 
 func (*Lifetime_LastTtl) isLifetime_Kind() {}
 
-func (*Lifetime_Keep) isLifetime_Kind() {}
+func (*Lifetime_KeepDeadline) isLifetime_Kind() {}
 
 func (*Lifetime_Lease) isLifetime_Kind() {}
 
@@ -371,12 +371,12 @@ const file_quorate_v1_entry_proto_rawDesc = "" +
 	"\x05lease\x18\t \x01(\x03R\x05lease\x12\x12\n" +
 	"\x04meta\x18\n" +
 	" \x03(\x04R\x04meta\x12\x14\n" +
-	"\x05flags\x18\v \x01(\rR\x05flags\"\x96\x01\n" +
+	"\x05flags\x18\v \x01(\rR\x05flags\"\xa7\x01\n" +
 	"\bLifetime\x12\x1e\n" +
 	"\tpermanent\x18\x01 \x01(\bH\x00R\tpermanent\x12\x17\n" +
 	"\x06ttl_ms\x18\x02 \x01(\x03H\x00R\x05ttlMs\x12\x1b\n" +
-	"\blast_ttl\x18\x03 \x01(\bH\x00R\alastTtl\x12\x14\n" +
-	"\x04keep\x18\x04 \x01(\bH\x00R\x04keep\x12\x16\n" +
+	"\blast_ttl\x18\x03 \x01(\bH\x00R\alastTtl\x12%\n" +
+	"\rkeep_deadline\x18\x04 \x01(\bH\x00R\fkeepDeadline\x12\x16\n" +
 	"\x05lease\x18\x05 \x01(\x03H\x00R\x05leaseB\x06\n" +
 	"\x04kind\"2\n" +
 	"\bKeyRange\x12\x14\n" +
@@ -418,7 +418,7 @@ func file_quorate_v1_entry_proto_init() {
 		(*Lifetime_Permanent)(nil),
 		(*Lifetime_TtlMs)(nil),
 		(*Lifetime_LastTtl)(nil),
-		(*Lifetime_Keep)(nil),
+		(*Lifetime_KeepDeadline)(nil),
 		(*Lifetime_Lease)(nil),
 	}
 	type x struct{}

@@ -29,7 +29,7 @@ type GetRequest struct {
 	// The key.
 	Key []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	// Read the key as it was at this version; 0 means now.
-	AtVersion     int64 `protobuf:"varint,3,opt,name=at_version,json=atVersion,proto3" json:"at_version,omitempty"`
+	At            int64 `protobuf:"varint,3,opt,name=at,proto3" json:"at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -78,9 +78,9 @@ func (x *GetRequest) GetKey() []byte {
 	return nil
 }
 
-func (x *GetRequest) GetAtVersion() int64 {
+func (x *GetRequest) GetAt() int64 {
 	if x != nil {
-		return x.AtVersion
+		return x.At
 	}
 	return 0
 }
@@ -492,9 +492,9 @@ type DeleteRequest struct {
 	// With a key: the version that it must have. 0 means any.
 	ComparedVersion int64 `protobuf:"varint,4,opt,name=compared_version,json=comparedVersion,proto3" json:"compared_version,omitempty"`
 	// Return the deleted entries. If they do not fit in a reply, nothing is deleted.
-	ReturnPrevious bool `protobuf:"varint,5,opt,name=return_previous,json=returnPrevious,proto3" json:"return_previous,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	WithPrevious  bool `protobuf:"varint,5,opt,name=with_previous,json=withPrevious,proto3" json:"with_previous,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteRequest) Reset() {
@@ -566,9 +566,9 @@ func (x *DeleteRequest) GetComparedVersion() int64 {
 	return 0
 }
 
-func (x *DeleteRequest) GetReturnPrevious() bool {
+func (x *DeleteRequest) GetWithPrevious() bool {
 	if x != nil {
-		return x.ReturnPrevious
+		return x.WithPrevious
 	}
 	return false
 }
@@ -1337,7 +1337,7 @@ func (x *Call) GetTxn() *TxnRequest {
 	return nil
 }
 
-func (x *Call) GetGrant() *GrantRequest {
+func (x *Call) GetGrant() *GrantLeaseRequest {
 	if x != nil {
 		if x, ok := x.Request.(*Call_Grant); ok {
 			return x.Grant
@@ -1346,7 +1346,7 @@ func (x *Call) GetGrant() *GrantRequest {
 	return nil
 }
 
-func (x *Call) GetRenew() *RenewRequest {
+func (x *Call) GetRenew() *RenewLeaseRequest {
 	if x != nil {
 		if x, ok := x.Request.(*Call_Renew); ok {
 			return x.Renew
@@ -1355,7 +1355,7 @@ func (x *Call) GetRenew() *RenewRequest {
 	return nil
 }
 
-func (x *Call) GetRevoke() *RevokeRequest {
+func (x *Call) GetRevoke() *RevokeLeaseRequest {
 	if x != nil {
 		if x, ok := x.Request.(*Call_Revoke); ok {
 			return x.Revoke
@@ -1364,7 +1364,7 @@ func (x *Call) GetRevoke() *RevokeRequest {
 	return nil
 }
 
-func (x *Call) GetInspect() *InspectRequest {
+func (x *Call) GetInspect() *InspectLeaseRequest {
 	if x != nil {
 		if x, ok := x.Request.(*Call_Inspect); ok {
 			return x.Inspect
@@ -1413,23 +1413,23 @@ type Call_Txn struct {
 }
 
 type Call_Grant struct {
-	// As LeaseService.Grant.
-	Grant *GrantRequest `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
+	// As LeaseService.GrantLease.
+	Grant *GrantLeaseRequest `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
 }
 
 type Call_Renew struct {
-	// As LeaseService.Renew.
-	Renew *RenewRequest `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
+	// As LeaseService.RenewLease.
+	Renew *RenewLeaseRequest `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
 }
 
 type Call_Revoke struct {
-	// As LeaseService.Revoke.
-	Revoke *RevokeRequest `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
+	// As LeaseService.RevokeLease.
+	Revoke *RevokeLeaseRequest `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
 }
 
 type Call_Inspect struct {
-	// As LeaseService.Inspect.
-	Inspect *InspectRequest `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
+	// As LeaseService.InspectLease.
+	Inspect *InspectLeaseRequest `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
 }
 
 func (*Call_Get) isCall_Request() {}
@@ -1651,7 +1651,7 @@ func (x *Reply) GetTxn() *TxnResponse {
 	return nil
 }
 
-func (x *Reply) GetGrant() *GrantResponse {
+func (x *Reply) GetGrant() *GrantLeaseResponse {
 	if x != nil {
 		if x, ok := x.Response.(*Reply_Grant); ok {
 			return x.Grant
@@ -1660,7 +1660,7 @@ func (x *Reply) GetGrant() *GrantResponse {
 	return nil
 }
 
-func (x *Reply) GetRenew() *RenewResponse {
+func (x *Reply) GetRenew() *RenewLeaseResponse {
 	if x != nil {
 		if x, ok := x.Response.(*Reply_Renew); ok {
 			return x.Renew
@@ -1669,7 +1669,7 @@ func (x *Reply) GetRenew() *RenewResponse {
 	return nil
 }
 
-func (x *Reply) GetRevoke() *RevokeResponse {
+func (x *Reply) GetRevoke() *RevokeLeaseResponse {
 	if x != nil {
 		if x, ok := x.Response.(*Reply_Revoke); ok {
 			return x.Revoke
@@ -1678,7 +1678,7 @@ func (x *Reply) GetRevoke() *RevokeResponse {
 	return nil
 }
 
-func (x *Reply) GetInspect() *InspectResponse {
+func (x *Reply) GetInspect() *InspectLeaseResponse {
 	if x != nil {
 		if x, ok := x.Response.(*Reply_Inspect); ok {
 			return x.Inspect
@@ -1732,23 +1732,23 @@ type Reply_Txn struct {
 }
 
 type Reply_Grant struct {
-	// As LeaseService.Grant.
-	Grant *GrantResponse `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
+	// As LeaseService.GrantLease.
+	Grant *GrantLeaseResponse `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
 }
 
 type Reply_Renew struct {
-	// As LeaseService.Renew.
-	Renew *RenewResponse `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
+	// As LeaseService.RenewLease.
+	Renew *RenewLeaseResponse `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
 }
 
 type Reply_Revoke struct {
-	// As LeaseService.Revoke.
-	Revoke *RevokeResponse `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
+	// As LeaseService.RevokeLease.
+	Revoke *RevokeLeaseResponse `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
 }
 
 type Reply_Inspect struct {
-	// As LeaseService.Inspect.
-	Inspect *InspectResponse `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
+	// As LeaseService.InspectLease.
+	Inspect *InspectLeaseResponse `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
 }
 
 func (*Reply_Error) isReply_Response() {}
@@ -1853,13 +1853,12 @@ var File_quorate_v1_kv_proto protoreflect.FileDescriptor
 const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\n" +
 	"\x13quorate/v1/kv.proto\x12\n" +
-	"quorate.v1\x1a\x16quorate/v1/entry.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x17quorate/v1/status.proto\x1a\x14quorate/v1/txn.proto\"p\n" +
+	"quorate.v1\x1a\x16quorate/v1/entry.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x17quorate/v1/status.proto\x1a\x14quorate/v1/txn.proto\"a\n" +
 	"\n" +
 	"GetRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\fR\x03key\x12\x1d\n" +
-	"\n" +
-	"at_version\x18\x03 \x01(\x03R\tatVersion\"j\n" +
+	"\x03key\x18\x02 \x01(\fR\x03key\x12\x0e\n" +
+	"\x02at\x18\x03 \x01(\x03R\x02at\"j\n" +
 	"\vGetResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
 	"\x05entry\x18\x02 \x01(\v2\x11.quorate.v1.EntryR\x05entry\"\xc3\x01\n" +
@@ -1889,13 +1888,13 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06status\x18\x02 \x01(\x0e2\x12.quorate.v1.StatusR\x06status\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x03R\aversion\x12+\n" +
 	"\acurrent\x18\x04 \x01(\v2\x11.quorate.v1.EntryR\acurrent\x12'\n" +
-	"\x05error\x18\x05 \x01(\v2\x11.quorate.v1.ErrorR\x05error\"\xe2\x01\n" +
+	"\x05error\x18\x05 \x01(\v2\x11.quorate.v1.ErrorR\x05error\"\xde\x01\n" +
 	"\rDeleteRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x12\n" +
 	"\x03key\x18\x02 \x01(\fH\x00R\x03key\x12,\n" +
 	"\x05range\x18\x03 \x01(\v2\x14.quorate.v1.KeyRangeH\x00R\x05range\x12)\n" +
-	"\x10compared_version\x18\x04 \x01(\x03R\x0fcomparedVersion\x12'\n" +
-	"\x0freturn_previous\x18\x05 \x01(\bR\x0ereturnPreviousB\b\n" +
+	"\x10compared_version\x18\x04 \x01(\x03R\x0fcomparedVersion\x12#\n" +
+	"\rwith_previous\x18\x05 \x01(\bR\fwithPreviousB\b\n" +
 	"\x06target\"\xe6\x01\n" +
 	"\x0eDeleteResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12*\n" +
@@ -1934,7 +1933,7 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12/\n" +
 	"\x04page\x18\x02 \x01(\v2\x1b.quorate.v1.OperationResultR\x04page\"6\n" +
 	"\fBatchRequest\x12&\n" +
-	"\x05calls\x18\x01 \x03(\v2\x10.quorate.v1.CallR\x05calls\"\xd4\x04\n" +
+	"\x05calls\x18\x01 \x03(\v2\x10.quorate.v1.CallR\x05calls\"\xe8\x04\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1d\n" +
 	"\n" +
@@ -1945,16 +1944,16 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06delete\x18\x06 \x01(\v2\x19.quorate.v1.DeleteRequestH\x00R\x06delete\x120\n" +
 	"\x05touch\x18\a \x01(\v2\x18.quorate.v1.TouchRequestH\x00R\x05touch\x12*\n" +
 	"\x03add\x18\b \x01(\v2\x16.quorate.v1.AddRequestH\x00R\x03add\x12*\n" +
-	"\x03txn\x18\t \x01(\v2\x16.quorate.v1.TxnRequestH\x00R\x03txn\x120\n" +
+	"\x03txn\x18\t \x01(\v2\x16.quorate.v1.TxnRequestH\x00R\x03txn\x125\n" +
 	"\x05grant\x18\n" +
-	" \x01(\v2\x18.quorate.v1.GrantRequestH\x00R\x05grant\x120\n" +
-	"\x05renew\x18\v \x01(\v2\x18.quorate.v1.RenewRequestH\x00R\x05renew\x123\n" +
-	"\x06revoke\x18\f \x01(\v2\x19.quorate.v1.RevokeRequestH\x00R\x06revoke\x126\n" +
-	"\ainspect\x18\r \x01(\v2\x1a.quorate.v1.InspectRequestH\x00R\ainspectB\t\n" +
+	" \x01(\v2\x1d.quorate.v1.GrantLeaseRequestH\x00R\x05grant\x125\n" +
+	"\x05renew\x18\v \x01(\v2\x1d.quorate.v1.RenewLeaseRequestH\x00R\x05renew\x128\n" +
+	"\x06revoke\x18\f \x01(\v2\x1e.quorate.v1.RevokeLeaseRequestH\x00R\x06revoke\x12;\n" +
+	"\ainspect\x18\r \x01(\v2\x1f.quorate.v1.InspectLeaseRequestH\x00R\ainspectB\t\n" +
 	"\arequest\"e\n" +
 	"\rBatchResponse\x12+\n" +
 	"\areplies\x18\x01 \x03(\v2\x11.quorate.v1.ReplyR\areplies\x12'\n" +
-	"\x05route\x18\x02 \x01(\v2\x11.quorate.v1.RouteR\x05route\"\xed\x04\n" +
+	"\x05route\x18\x02 \x01(\v2\x11.quorate.v1.RouteR\x05route\"\x81\x05\n" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
 	"\x05error\x18\x02 \x01(\v2\x11.quorate.v1.ErrorH\x00R\x05error\x12+\n" +
@@ -1964,12 +1963,12 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06delete\x18\x06 \x01(\v2\x1a.quorate.v1.DeleteResponseH\x00R\x06delete\x121\n" +
 	"\x05touch\x18\a \x01(\v2\x19.quorate.v1.TouchResponseH\x00R\x05touch\x12+\n" +
 	"\x03add\x18\b \x01(\v2\x17.quorate.v1.AddResponseH\x00R\x03add\x12+\n" +
-	"\x03txn\x18\t \x01(\v2\x17.quorate.v1.TxnResponseH\x00R\x03txn\x121\n" +
+	"\x03txn\x18\t \x01(\v2\x17.quorate.v1.TxnResponseH\x00R\x03txn\x126\n" +
 	"\x05grant\x18\n" +
-	" \x01(\v2\x19.quorate.v1.GrantResponseH\x00R\x05grant\x121\n" +
-	"\x05renew\x18\v \x01(\v2\x19.quorate.v1.RenewResponseH\x00R\x05renew\x124\n" +
-	"\x06revoke\x18\f \x01(\v2\x1a.quorate.v1.RevokeResponseH\x00R\x06revoke\x127\n" +
-	"\ainspect\x18\r \x01(\v2\x1b.quorate.v1.InspectResponseH\x00R\ainspectB\n" +
+	" \x01(\v2\x1e.quorate.v1.GrantLeaseResponseH\x00R\x05grant\x126\n" +
+	"\x05renew\x18\v \x01(\v2\x1e.quorate.v1.RenewLeaseResponseH\x00R\x05renew\x129\n" +
+	"\x06revoke\x18\f \x01(\v2\x1f.quorate.v1.RevokeLeaseResponseH\x00R\x06revoke\x12<\n" +
+	"\ainspect\x18\r \x01(\v2 .quorate.v1.InspectLeaseResponseH\x00R\ainspectB\n" +
 	"\n" +
 	"\bresponse\"\x83\x01\n" +
 	"\x05Route\x12\x1d\n" +
@@ -2003,47 +2002,47 @@ func file_quorate_v1_kv_proto_rawDescGZIP() []byte {
 
 var file_quorate_v1_kv_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_quorate_v1_kv_proto_goTypes = []any{
-	(*GetRequest)(nil),      // 0: quorate.v1.GetRequest
-	(*GetResponse)(nil),     // 1: quorate.v1.GetResponse
-	(*PutRequest)(nil),      // 2: quorate.v1.PutRequest
-	(*PutResponse)(nil),     // 3: quorate.v1.PutResponse
-	(*CasRequest)(nil),      // 4: quorate.v1.CasRequest
-	(*CasResponse)(nil),     // 5: quorate.v1.CasResponse
-	(*DeleteRequest)(nil),   // 6: quorate.v1.DeleteRequest
-	(*DeleteResponse)(nil),  // 7: quorate.v1.DeleteResponse
-	(*TouchRequest)(nil),    // 8: quorate.v1.TouchRequest
-	(*TouchResponse)(nil),   // 9: quorate.v1.TouchResponse
-	(*AddRequest)(nil),      // 10: quorate.v1.AddRequest
-	(*AddResponse)(nil),     // 11: quorate.v1.AddResponse
-	(*TxnRequest)(nil),      // 12: quorate.v1.TxnRequest
-	(*TxnResponse)(nil),     // 13: quorate.v1.TxnResponse
-	(*ListRequest)(nil),     // 14: quorate.v1.ListRequest
-	(*ListResponse)(nil),    // 15: quorate.v1.ListResponse
-	(*BatchRequest)(nil),    // 16: quorate.v1.BatchRequest
-	(*Call)(nil),            // 17: quorate.v1.Call
-	(*BatchResponse)(nil),   // 18: quorate.v1.BatchResponse
-	(*Reply)(nil),           // 19: quorate.v1.Reply
-	(*Route)(nil),           // 20: quorate.v1.Route
-	(*RequestHeader)(nil),   // 21: quorate.v1.RequestHeader
-	(*ResponseHeader)(nil),  // 22: quorate.v1.ResponseHeader
-	(*Entry)(nil),           // 23: quorate.v1.Entry
-	(*Lifetime)(nil),        // 24: quorate.v1.Lifetime
-	(Status)(0),             // 25: quorate.v1.Status
-	(*Error)(nil),           // 26: quorate.v1.Error
-	(*KeyRange)(nil),        // 27: quorate.v1.KeyRange
-	(*AddOp)(nil),           // 28: quorate.v1.AddOp
-	(*Txn)(nil),             // 29: quorate.v1.Txn
-	(*FailedCondition)(nil), // 30: quorate.v1.FailedCondition
-	(*OperationResult)(nil), // 31: quorate.v1.OperationResult
-	(*ListOp)(nil),          // 32: quorate.v1.ListOp
-	(*GrantRequest)(nil),    // 33: quorate.v1.GrantRequest
-	(*RenewRequest)(nil),    // 34: quorate.v1.RenewRequest
-	(*RevokeRequest)(nil),   // 35: quorate.v1.RevokeRequest
-	(*InspectRequest)(nil),  // 36: quorate.v1.InspectRequest
-	(*GrantResponse)(nil),   // 37: quorate.v1.GrantResponse
-	(*RenewResponse)(nil),   // 38: quorate.v1.RenewResponse
-	(*RevokeResponse)(nil),  // 39: quorate.v1.RevokeResponse
-	(*InspectResponse)(nil), // 40: quorate.v1.InspectResponse
+	(*GetRequest)(nil),           // 0: quorate.v1.GetRequest
+	(*GetResponse)(nil),          // 1: quorate.v1.GetResponse
+	(*PutRequest)(nil),           // 2: quorate.v1.PutRequest
+	(*PutResponse)(nil),          // 3: quorate.v1.PutResponse
+	(*CasRequest)(nil),           // 4: quorate.v1.CasRequest
+	(*CasResponse)(nil),          // 5: quorate.v1.CasResponse
+	(*DeleteRequest)(nil),        // 6: quorate.v1.DeleteRequest
+	(*DeleteResponse)(nil),       // 7: quorate.v1.DeleteResponse
+	(*TouchRequest)(nil),         // 8: quorate.v1.TouchRequest
+	(*TouchResponse)(nil),        // 9: quorate.v1.TouchResponse
+	(*AddRequest)(nil),           // 10: quorate.v1.AddRequest
+	(*AddResponse)(nil),          // 11: quorate.v1.AddResponse
+	(*TxnRequest)(nil),           // 12: quorate.v1.TxnRequest
+	(*TxnResponse)(nil),          // 13: quorate.v1.TxnResponse
+	(*ListRequest)(nil),          // 14: quorate.v1.ListRequest
+	(*ListResponse)(nil),         // 15: quorate.v1.ListResponse
+	(*BatchRequest)(nil),         // 16: quorate.v1.BatchRequest
+	(*Call)(nil),                 // 17: quorate.v1.Call
+	(*BatchResponse)(nil),        // 18: quorate.v1.BatchResponse
+	(*Reply)(nil),                // 19: quorate.v1.Reply
+	(*Route)(nil),                // 20: quorate.v1.Route
+	(*RequestHeader)(nil),        // 21: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),       // 22: quorate.v1.ResponseHeader
+	(*Entry)(nil),                // 23: quorate.v1.Entry
+	(*Lifetime)(nil),             // 24: quorate.v1.Lifetime
+	(Status)(0),                  // 25: quorate.v1.Status
+	(*Error)(nil),                // 26: quorate.v1.Error
+	(*KeyRange)(nil),             // 27: quorate.v1.KeyRange
+	(*AddOp)(nil),                // 28: quorate.v1.AddOp
+	(*Txn)(nil),                  // 29: quorate.v1.Txn
+	(*FailedCondition)(nil),      // 30: quorate.v1.FailedCondition
+	(*OperationResult)(nil),      // 31: quorate.v1.OperationResult
+	(*ListOp)(nil),               // 32: quorate.v1.ListOp
+	(*GrantLeaseRequest)(nil),    // 33: quorate.v1.GrantLeaseRequest
+	(*RenewLeaseRequest)(nil),    // 34: quorate.v1.RenewLeaseRequest
+	(*RevokeLeaseRequest)(nil),   // 35: quorate.v1.RevokeLeaseRequest
+	(*InspectLeaseRequest)(nil),  // 36: quorate.v1.InspectLeaseRequest
+	(*GrantLeaseResponse)(nil),   // 37: quorate.v1.GrantLeaseResponse
+	(*RenewLeaseResponse)(nil),   // 38: quorate.v1.RenewLeaseResponse
+	(*RevokeLeaseResponse)(nil),  // 39: quorate.v1.RevokeLeaseResponse
+	(*InspectLeaseResponse)(nil), // 40: quorate.v1.InspectLeaseResponse
 }
 var file_quorate_v1_kv_proto_depIdxs = []int32{
 	21, // 0: quorate.v1.GetRequest.header:type_name -> quorate.v1.RequestHeader
@@ -2090,10 +2089,10 @@ var file_quorate_v1_kv_proto_depIdxs = []int32{
 	8,  // 41: quorate.v1.Call.touch:type_name -> quorate.v1.TouchRequest
 	10, // 42: quorate.v1.Call.add:type_name -> quorate.v1.AddRequest
 	12, // 43: quorate.v1.Call.txn:type_name -> quorate.v1.TxnRequest
-	33, // 44: quorate.v1.Call.grant:type_name -> quorate.v1.GrantRequest
-	34, // 45: quorate.v1.Call.renew:type_name -> quorate.v1.RenewRequest
-	35, // 46: quorate.v1.Call.revoke:type_name -> quorate.v1.RevokeRequest
-	36, // 47: quorate.v1.Call.inspect:type_name -> quorate.v1.InspectRequest
+	33, // 44: quorate.v1.Call.grant:type_name -> quorate.v1.GrantLeaseRequest
+	34, // 45: quorate.v1.Call.renew:type_name -> quorate.v1.RenewLeaseRequest
+	35, // 46: quorate.v1.Call.revoke:type_name -> quorate.v1.RevokeLeaseRequest
+	36, // 47: quorate.v1.Call.inspect:type_name -> quorate.v1.InspectLeaseRequest
 	19, // 48: quorate.v1.BatchResponse.replies:type_name -> quorate.v1.Reply
 	20, // 49: quorate.v1.BatchResponse.route:type_name -> quorate.v1.Route
 	26, // 50: quorate.v1.Reply.error:type_name -> quorate.v1.Error
@@ -2104,10 +2103,10 @@ var file_quorate_v1_kv_proto_depIdxs = []int32{
 	9,  // 55: quorate.v1.Reply.touch:type_name -> quorate.v1.TouchResponse
 	11, // 56: quorate.v1.Reply.add:type_name -> quorate.v1.AddResponse
 	13, // 57: quorate.v1.Reply.txn:type_name -> quorate.v1.TxnResponse
-	37, // 58: quorate.v1.Reply.grant:type_name -> quorate.v1.GrantResponse
-	38, // 59: quorate.v1.Reply.renew:type_name -> quorate.v1.RenewResponse
-	39, // 60: quorate.v1.Reply.revoke:type_name -> quorate.v1.RevokeResponse
-	40, // 61: quorate.v1.Reply.inspect:type_name -> quorate.v1.InspectResponse
+	37, // 58: quorate.v1.Reply.grant:type_name -> quorate.v1.GrantLeaseResponse
+	38, // 59: quorate.v1.Reply.renew:type_name -> quorate.v1.RenewLeaseResponse
+	39, // 60: quorate.v1.Reply.revoke:type_name -> quorate.v1.RevokeLeaseResponse
+	40, // 61: quorate.v1.Reply.inspect:type_name -> quorate.v1.InspectLeaseResponse
 	0,  // 62: quorate.v1.KVService.Get:input_type -> quorate.v1.GetRequest
 	2,  // 63: quorate.v1.KVService.Put:input_type -> quorate.v1.PutRequest
 	4,  // 64: quorate.v1.KVService.Cas:input_type -> quorate.v1.CasRequest

@@ -32,7 +32,7 @@ type Lease struct {
 	TtlLeftMs int64 `protobuf:"varint,3,opt,name=ttl_left_ms,json=ttlLeftMs,proto3" json:"ttl_left_ms,omitempty"`
 	// How many keys end with it.
 	KeyCount int64 `protobuf:"varint,4,opt,name=key_count,json=keyCount,proto3" json:"key_count,omitempty"`
-	// From Inspect only: the first 256 of those keys.
+	// From InspectLease only: the first 256 of those keys.
 	Keys          [][]byte `protobuf:"bytes,5,rep,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -103,8 +103,8 @@ func (x *Lease) GetKeys() [][]byte {
 	return nil
 }
 
-// GrantRequest starts a lease.
-type GrantRequest struct {
+// GrantLeaseRequest starts a lease.
+type GrantLeaseRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -114,20 +114,20 @@ type GrantRequest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *GrantRequest) Reset() {
-	*x = GrantRequest{}
+func (x *GrantLeaseRequest) Reset() {
+	*x = GrantLeaseRequest{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *GrantRequest) String() string {
+func (x *GrantLeaseRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*GrantRequest) ProtoMessage() {}
+func (*GrantLeaseRequest) ProtoMessage() {}
 
-func (x *GrantRequest) ProtoReflect() protoreflect.Message {
+func (x *GrantLeaseRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -139,27 +139,27 @@ func (x *GrantRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use GrantRequest.ProtoReflect.Descriptor instead.
-func (*GrantRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use GrantLeaseRequest.ProtoReflect.Descriptor instead.
+func (*GrantLeaseRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *GrantRequest) GetHeader() *RequestHeader {
+func (x *GrantLeaseRequest) GetHeader() *RequestHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *GrantRequest) GetTtlMs() int64 {
+func (x *GrantLeaseRequest) GetTtlMs() int64 {
 	if x != nil {
 		return x.TtlMs
 	}
 	return 0
 }
 
-// GrantResponse has the new lease.
-type GrantResponse struct {
+// GrantLeaseResponse has the new lease.
+type GrantLeaseResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -169,20 +169,20 @@ type GrantResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *GrantResponse) Reset() {
-	*x = GrantResponse{}
+func (x *GrantLeaseResponse) Reset() {
+	*x = GrantLeaseResponse{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *GrantResponse) String() string {
+func (x *GrantLeaseResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*GrantResponse) ProtoMessage() {}
+func (*GrantLeaseResponse) ProtoMessage() {}
 
-func (x *GrantResponse) ProtoReflect() protoreflect.Message {
+func (x *GrantLeaseResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -194,27 +194,27 @@ func (x *GrantResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use GrantResponse.ProtoReflect.Descriptor instead.
-func (*GrantResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use GrantLeaseResponse.ProtoReflect.Descriptor instead.
+func (*GrantLeaseResponse) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *GrantResponse) GetHeader() *ResponseHeader {
+func (x *GrantLeaseResponse) GetHeader() *ResponseHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *GrantResponse) GetLease() *Lease {
+func (x *GrantLeaseResponse) GetLease() *Lease {
 	if x != nil {
 		return x.Lease
 	}
 	return nil
 }
 
-// RenewRequest restarts a lease's countdown.
-type RenewRequest struct {
+// RenewLeaseRequest restarts a lease's countdown.
+type RenewLeaseRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -224,20 +224,20 @@ type RenewRequest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *RenewRequest) Reset() {
-	*x = RenewRequest{}
+func (x *RenewLeaseRequest) Reset() {
+	*x = RenewLeaseRequest{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *RenewRequest) String() string {
+func (x *RenewLeaseRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*RenewRequest) ProtoMessage() {}
+func (*RenewLeaseRequest) ProtoMessage() {}
 
-func (x *RenewRequest) ProtoReflect() protoreflect.Message {
+func (x *RenewLeaseRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -249,28 +249,28 @@ func (x *RenewRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use RenewRequest.ProtoReflect.Descriptor instead.
-func (*RenewRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use RenewLeaseRequest.ProtoReflect.Descriptor instead.
+func (*RenewLeaseRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *RenewRequest) GetHeader() *RequestHeader {
+func (x *RenewLeaseRequest) GetHeader() *RequestHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *RenewRequest) GetId() int64 {
+func (x *RenewLeaseRequest) GetId() int64 {
 	if x != nil {
 		return x.Id
 	}
 	return 0
 }
 
-// RenewResponse has the renewed lease. It lasts at least its TTL from when the
+// RenewLeaseResponse has the renewed lease. It lasts at least its TTL from when the
 // request was first sent.
-type RenewResponse struct {
+type RenewLeaseResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -280,20 +280,20 @@ type RenewResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *RenewResponse) Reset() {
-	*x = RenewResponse{}
+func (x *RenewLeaseResponse) Reset() {
+	*x = RenewLeaseResponse{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *RenewResponse) String() string {
+func (x *RenewLeaseResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*RenewResponse) ProtoMessage() {}
+func (*RenewLeaseResponse) ProtoMessage() {}
 
-func (x *RenewResponse) ProtoReflect() protoreflect.Message {
+func (x *RenewLeaseResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -305,27 +305,27 @@ func (x *RenewResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use RenewResponse.ProtoReflect.Descriptor instead.
-func (*RenewResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use RenewLeaseResponse.ProtoReflect.Descriptor instead.
+func (*RenewLeaseResponse) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *RenewResponse) GetHeader() *ResponseHeader {
+func (x *RenewLeaseResponse) GetHeader() *ResponseHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *RenewResponse) GetLease() *Lease {
+func (x *RenewLeaseResponse) GetLease() *Lease {
 	if x != nil {
 		return x.Lease
 	}
 	return nil
 }
 
-// RevokeRequest ends a lease.
-type RevokeRequest struct {
+// RevokeLeaseRequest ends a lease.
+type RevokeLeaseRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -335,20 +335,20 @@ type RevokeRequest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *RevokeRequest) Reset() {
-	*x = RevokeRequest{}
+func (x *RevokeLeaseRequest) Reset() {
+	*x = RevokeLeaseRequest{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *RevokeRequest) String() string {
+func (x *RevokeLeaseRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*RevokeRequest) ProtoMessage() {}
+func (*RevokeLeaseRequest) ProtoMessage() {}
 
-func (x *RevokeRequest) ProtoReflect() protoreflect.Message {
+func (x *RevokeLeaseRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -360,27 +360,27 @@ func (x *RevokeRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use RevokeRequest.ProtoReflect.Descriptor instead.
-func (*RevokeRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use RevokeLeaseRequest.ProtoReflect.Descriptor instead.
+func (*RevokeLeaseRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *RevokeRequest) GetHeader() *RequestHeader {
+func (x *RevokeLeaseRequest) GetHeader() *RequestHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *RevokeRequest) GetId() int64 {
+func (x *RevokeLeaseRequest) GetId() int64 {
 	if x != nil {
 		return x.Id
 	}
 	return 0
 }
 
-// RevokeResponse says that the lease and its keys are gone.
-type RevokeResponse struct {
+// RevokeLeaseResponse says that the lease and its keys are gone.
+type RevokeLeaseResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -390,20 +390,20 @@ type RevokeResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *RevokeResponse) Reset() {
-	*x = RevokeResponse{}
+func (x *RevokeLeaseResponse) Reset() {
+	*x = RevokeLeaseResponse{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *RevokeResponse) String() string {
+func (x *RevokeLeaseResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*RevokeResponse) ProtoMessage() {}
+func (*RevokeLeaseResponse) ProtoMessage() {}
 
-func (x *RevokeResponse) ProtoReflect() protoreflect.Message {
+func (x *RevokeLeaseResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -415,27 +415,27 @@ func (x *RevokeResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use RevokeResponse.ProtoReflect.Descriptor instead.
-func (*RevokeResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use RevokeLeaseResponse.ProtoReflect.Descriptor instead.
+func (*RevokeLeaseResponse) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *RevokeResponse) GetHeader() *ResponseHeader {
+func (x *RevokeLeaseResponse) GetHeader() *ResponseHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *RevokeResponse) GetLease() *Lease {
+func (x *RevokeLeaseResponse) GetLease() *Lease {
 	if x != nil {
 		return x.Lease
 	}
 	return nil
 }
 
-// InspectRequest reads a lease.
-type InspectRequest struct {
+// InspectLeaseRequest reads a lease.
+type InspectLeaseRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -445,20 +445,20 @@ type InspectRequest struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *InspectRequest) Reset() {
-	*x = InspectRequest{}
+func (x *InspectLeaseRequest) Reset() {
+	*x = InspectLeaseRequest{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *InspectRequest) String() string {
+func (x *InspectLeaseRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*InspectRequest) ProtoMessage() {}
+func (*InspectLeaseRequest) ProtoMessage() {}
 
-func (x *InspectRequest) ProtoReflect() protoreflect.Message {
+func (x *InspectLeaseRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -470,27 +470,27 @@ func (x *InspectRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use InspectRequest.ProtoReflect.Descriptor instead.
-func (*InspectRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use InspectLeaseRequest.ProtoReflect.Descriptor instead.
+func (*InspectLeaseRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{7}
 }
 
-func (x *InspectRequest) GetHeader() *RequestHeader {
+func (x *InspectLeaseRequest) GetHeader() *RequestHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *InspectRequest) GetId() int64 {
+func (x *InspectLeaseRequest) GetId() int64 {
 	if x != nil {
 		return x.Id
 	}
 	return 0
 }
 
-// InspectResponse has the lease.
-type InspectResponse struct {
+// InspectLeaseResponse has the lease.
+type InspectLeaseResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
@@ -500,20 +500,20 @@ type InspectResponse struct {
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *InspectResponse) Reset() {
-	*x = InspectResponse{}
+func (x *InspectLeaseResponse) Reset() {
+	*x = InspectLeaseResponse{}
 	mi := &file_quorate_v1_lease_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *InspectResponse) String() string {
+func (x *InspectLeaseResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*InspectResponse) ProtoMessage() {}
+func (*InspectLeaseResponse) ProtoMessage() {}
 
-func (x *InspectResponse) ProtoReflect() protoreflect.Message {
+func (x *InspectLeaseResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_quorate_v1_lease_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -525,19 +525,19 @@ func (x *InspectResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use InspectResponse.ProtoReflect.Descriptor instead.
-func (*InspectResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use InspectLeaseResponse.ProtoReflect.Descriptor instead.
+func (*InspectLeaseResponse) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{8}
 }
 
-func (x *InspectResponse) GetHeader() *ResponseHeader {
+func (x *InspectLeaseResponse) GetHeader() *ResponseHeader {
 	if x != nil {
 		return x.Header
 	}
 	return nil
 }
 
-func (x *InspectResponse) GetLease() *Lease {
+func (x *InspectLeaseResponse) GetLease() *Lease {
 	if x != nil {
 		return x.Lease
 	}
@@ -555,36 +555,38 @@ const file_quorate_v1_lease_proto_rawDesc = "" +
 	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\x12\x1e\n" +
 	"\vttl_left_ms\x18\x03 \x01(\x03R\tttlLeftMs\x12\x1b\n" +
 	"\tkey_count\x18\x04 \x01(\x03R\bkeyCount\x12\x12\n" +
-	"\x04keys\x18\x05 \x03(\fR\x04keys\"X\n" +
-	"\fGrantRequest\x121\n" +
+	"\x04keys\x18\x05 \x03(\fR\x04keys\"]\n" +
+	"\x11GrantLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x15\n" +
-	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\"l\n" +
-	"\rGrantResponse\x122\n" +
+	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\"q\n" +
+	"\x12GrantLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"Q\n" +
-	"\fRenewRequest\x121\n" +
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"V\n" +
+	"\x11RenewLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x03R\x02id\"l\n" +
-	"\rRenewResponse\x122\n" +
+	"\x02id\x18\x02 \x01(\x03R\x02id\"q\n" +
+	"\x12RenewLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"R\n" +
-	"\rRevokeRequest\x121\n" +
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"W\n" +
+	"\x12RevokeLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x03R\x02id\"m\n" +
-	"\x0eRevokeResponse\x122\n" +
+	"\x02id\x18\x02 \x01(\x03R\x02id\"r\n" +
+	"\x13RevokeLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"S\n" +
-	"\x0eInspectRequest\x121\n" +
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"X\n" +
+	"\x13InspectLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x03R\x02id\"n\n" +
-	"\x0fInspectResponse\x122\n" +
+	"\x02id\x18\x02 \x01(\x03R\x02id\"s\n" +
+	"\x14InspectLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease2\x8f\x02\n" +
-	"\fLeaseService\x12<\n" +
-	"\x05Grant\x12\x18.quorate.v1.GrantRequest\x1a\x19.quorate.v1.GrantResponse\x12<\n" +
-	"\x05Renew\x12\x18.quorate.v1.RenewRequest\x1a\x19.quorate.v1.RenewResponse\x12?\n" +
-	"\x06Revoke\x12\x19.quorate.v1.RevokeRequest\x1a\x1a.quorate.v1.RevokeResponse\x12B\n" +
-	"\aInspect\x12\x1a.quorate.v1.InspectRequest\x1a\x1b.quorate.v1.InspectResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease2\xcb\x02\n" +
+	"\fLeaseService\x12K\n" +
+	"\n" +
+	"GrantLease\x12\x1d.quorate.v1.GrantLeaseRequest\x1a\x1e.quorate.v1.GrantLeaseResponse\x12K\n" +
+	"\n" +
+	"RenewLease\x12\x1d.quorate.v1.RenewLeaseRequest\x1a\x1e.quorate.v1.RenewLeaseResponse\x12N\n" +
+	"\vRevokeLease\x12\x1e.quorate.v1.RevokeLeaseRequest\x1a\x1f.quorate.v1.RevokeLeaseResponse\x12Q\n" +
+	"\fInspectLease\x12\x1f.quorate.v1.InspectLeaseRequest\x1a .quorate.v1.InspectLeaseResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_lease_proto_rawDescOnce sync.Once
@@ -600,39 +602,39 @@ func file_quorate_v1_lease_proto_rawDescGZIP() []byte {
 
 var file_quorate_v1_lease_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_quorate_v1_lease_proto_goTypes = []any{
-	(*Lease)(nil),           // 0: quorate.v1.Lease
-	(*GrantRequest)(nil),    // 1: quorate.v1.GrantRequest
-	(*GrantResponse)(nil),   // 2: quorate.v1.GrantResponse
-	(*RenewRequest)(nil),    // 3: quorate.v1.RenewRequest
-	(*RenewResponse)(nil),   // 4: quorate.v1.RenewResponse
-	(*RevokeRequest)(nil),   // 5: quorate.v1.RevokeRequest
-	(*RevokeResponse)(nil),  // 6: quorate.v1.RevokeResponse
-	(*InspectRequest)(nil),  // 7: quorate.v1.InspectRequest
-	(*InspectResponse)(nil), // 8: quorate.v1.InspectResponse
-	(*RequestHeader)(nil),   // 9: quorate.v1.RequestHeader
-	(*ResponseHeader)(nil),  // 10: quorate.v1.ResponseHeader
+	(*Lease)(nil),                // 0: quorate.v1.Lease
+	(*GrantLeaseRequest)(nil),    // 1: quorate.v1.GrantLeaseRequest
+	(*GrantLeaseResponse)(nil),   // 2: quorate.v1.GrantLeaseResponse
+	(*RenewLeaseRequest)(nil),    // 3: quorate.v1.RenewLeaseRequest
+	(*RenewLeaseResponse)(nil),   // 4: quorate.v1.RenewLeaseResponse
+	(*RevokeLeaseRequest)(nil),   // 5: quorate.v1.RevokeLeaseRequest
+	(*RevokeLeaseResponse)(nil),  // 6: quorate.v1.RevokeLeaseResponse
+	(*InspectLeaseRequest)(nil),  // 7: quorate.v1.InspectLeaseRequest
+	(*InspectLeaseResponse)(nil), // 8: quorate.v1.InspectLeaseResponse
+	(*RequestHeader)(nil),        // 9: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),       // 10: quorate.v1.ResponseHeader
 }
 var file_quorate_v1_lease_proto_depIdxs = []int32{
-	9,  // 0: quorate.v1.GrantRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 1: quorate.v1.GrantResponse.header:type_name -> quorate.v1.ResponseHeader
-	0,  // 2: quorate.v1.GrantResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 3: quorate.v1.RenewRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 4: quorate.v1.RenewResponse.header:type_name -> quorate.v1.ResponseHeader
-	0,  // 5: quorate.v1.RenewResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 6: quorate.v1.RevokeRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 7: quorate.v1.RevokeResponse.header:type_name -> quorate.v1.ResponseHeader
-	0,  // 8: quorate.v1.RevokeResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 9: quorate.v1.InspectRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 10: quorate.v1.InspectResponse.header:type_name -> quorate.v1.ResponseHeader
-	0,  // 11: quorate.v1.InspectResponse.lease:type_name -> quorate.v1.Lease
-	1,  // 12: quorate.v1.LeaseService.Grant:input_type -> quorate.v1.GrantRequest
-	3,  // 13: quorate.v1.LeaseService.Renew:input_type -> quorate.v1.RenewRequest
-	5,  // 14: quorate.v1.LeaseService.Revoke:input_type -> quorate.v1.RevokeRequest
-	7,  // 15: quorate.v1.LeaseService.Inspect:input_type -> quorate.v1.InspectRequest
-	2,  // 16: quorate.v1.LeaseService.Grant:output_type -> quorate.v1.GrantResponse
-	4,  // 17: quorate.v1.LeaseService.Renew:output_type -> quorate.v1.RenewResponse
-	6,  // 18: quorate.v1.LeaseService.Revoke:output_type -> quorate.v1.RevokeResponse
-	8,  // 19: quorate.v1.LeaseService.Inspect:output_type -> quorate.v1.InspectResponse
+	9,  // 0: quorate.v1.GrantLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 1: quorate.v1.GrantLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 2: quorate.v1.GrantLeaseResponse.lease:type_name -> quorate.v1.Lease
+	9,  // 3: quorate.v1.RenewLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 4: quorate.v1.RenewLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 5: quorate.v1.RenewLeaseResponse.lease:type_name -> quorate.v1.Lease
+	9,  // 6: quorate.v1.RevokeLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 7: quorate.v1.RevokeLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 8: quorate.v1.RevokeLeaseResponse.lease:type_name -> quorate.v1.Lease
+	9,  // 9: quorate.v1.InspectLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 10: quorate.v1.InspectLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 11: quorate.v1.InspectLeaseResponse.lease:type_name -> quorate.v1.Lease
+	1,  // 12: quorate.v1.LeaseService.GrantLease:input_type -> quorate.v1.GrantLeaseRequest
+	3,  // 13: quorate.v1.LeaseService.RenewLease:input_type -> quorate.v1.RenewLeaseRequest
+	5,  // 14: quorate.v1.LeaseService.RevokeLease:input_type -> quorate.v1.RevokeLeaseRequest
+	7,  // 15: quorate.v1.LeaseService.InspectLease:input_type -> quorate.v1.InspectLeaseRequest
+	2,  // 16: quorate.v1.LeaseService.GrantLease:output_type -> quorate.v1.GrantLeaseResponse
+	4,  // 17: quorate.v1.LeaseService.RenewLease:output_type -> quorate.v1.RenewLeaseResponse
+	6,  // 18: quorate.v1.LeaseService.RevokeLease:output_type -> quorate.v1.RevokeLeaseResponse
+	8,  // 19: quorate.v1.LeaseService.InspectLease:output_type -> quorate.v1.InspectLeaseResponse
 	16, // [16:20] is the sub-list for method output_type
 	12, // [12:16] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name

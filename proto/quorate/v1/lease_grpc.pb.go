@@ -19,10 +19,10 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	LeaseService_Grant_FullMethodName   = "/quorate.v1.LeaseService/Grant"
-	LeaseService_Renew_FullMethodName   = "/quorate.v1.LeaseService/Renew"
-	LeaseService_Revoke_FullMethodName  = "/quorate.v1.LeaseService/Revoke"
-	LeaseService_Inspect_FullMethodName = "/quorate.v1.LeaseService/Inspect"
+	LeaseService_GrantLease_FullMethodName   = "/quorate.v1.LeaseService/GrantLease"
+	LeaseService_RenewLease_FullMethodName   = "/quorate.v1.LeaseService/RenewLease"
+	LeaseService_RevokeLease_FullMethodName  = "/quorate.v1.LeaseService/RevokeLease"
+	LeaseService_InspectLease_FullMethodName = "/quorate.v1.LeaseService/InspectLease"
 )
 
 // LeaseServiceClient is the client API for LeaseService service.
@@ -31,14 +31,14 @@ const (
 //
 // LeaseService manages leases: countdowns that any number of keys can end with.
 type LeaseServiceClient interface {
-	// Grant starts a lease.
-	Grant(ctx context.Context, in *GrantRequest, opts ...grpc.CallOption) (*GrantResponse, error)
-	// Renew restarts a lease's countdown.
-	Renew(ctx context.Context, in *RenewRequest, opts ...grpc.CallOption) (*RenewResponse, error)
-	// Revoke ends a lease now, and deletes its keys.
-	Revoke(ctx context.Context, in *RevokeRequest, opts ...grpc.CallOption) (*RevokeResponse, error)
-	// Inspect reads a lease.
-	Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error)
+	// GrantLease starts a lease.
+	GrantLease(ctx context.Context, in *GrantLeaseRequest, opts ...grpc.CallOption) (*GrantLeaseResponse, error)
+	// RenewLease restarts a lease's countdown.
+	RenewLease(ctx context.Context, in *RenewLeaseRequest, opts ...grpc.CallOption) (*RenewLeaseResponse, error)
+	// RevokeLease ends a lease now, and deletes its keys.
+	RevokeLease(ctx context.Context, in *RevokeLeaseRequest, opts ...grpc.CallOption) (*RevokeLeaseResponse, error)
+	// InspectLease reads a lease.
+	InspectLease(ctx context.Context, in *InspectLeaseRequest, opts ...grpc.CallOption) (*InspectLeaseResponse, error)
 }
 
 type leaseServiceClient struct {
@@ -49,40 +49,40 @@ func NewLeaseServiceClient(cc grpc.ClientConnInterface) LeaseServiceClient {
 	return &leaseServiceClient{cc}
 }
 
-func (c *leaseServiceClient) Grant(ctx context.Context, in *GrantRequest, opts ...grpc.CallOption) (*GrantResponse, error) {
+func (c *leaseServiceClient) GrantLease(ctx context.Context, in *GrantLeaseRequest, opts ...grpc.CallOption) (*GrantLeaseResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(GrantResponse)
-	err := c.cc.Invoke(ctx, LeaseService_Grant_FullMethodName, in, out, cOpts...)
+	out := new(GrantLeaseResponse)
+	err := c.cc.Invoke(ctx, LeaseService_GrantLease_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *leaseServiceClient) Renew(ctx context.Context, in *RenewRequest, opts ...grpc.CallOption) (*RenewResponse, error) {
+func (c *leaseServiceClient) RenewLease(ctx context.Context, in *RenewLeaseRequest, opts ...grpc.CallOption) (*RenewLeaseResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(RenewResponse)
-	err := c.cc.Invoke(ctx, LeaseService_Renew_FullMethodName, in, out, cOpts...)
+	out := new(RenewLeaseResponse)
+	err := c.cc.Invoke(ctx, LeaseService_RenewLease_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *leaseServiceClient) Revoke(ctx context.Context, in *RevokeRequest, opts ...grpc.CallOption) (*RevokeResponse, error) {
+func (c *leaseServiceClient) RevokeLease(ctx context.Context, in *RevokeLeaseRequest, opts ...grpc.CallOption) (*RevokeLeaseResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(RevokeResponse)
-	err := c.cc.Invoke(ctx, LeaseService_Revoke_FullMethodName, in, out, cOpts...)
+	out := new(RevokeLeaseResponse)
+	err := c.cc.Invoke(ctx, LeaseService_RevokeLease_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *leaseServiceClient) Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error) {
+func (c *leaseServiceClient) InspectLease(ctx context.Context, in *InspectLeaseRequest, opts ...grpc.CallOption) (*InspectLeaseResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(InspectResponse)
-	err := c.cc.Invoke(ctx, LeaseService_Inspect_FullMethodName, in, out, cOpts...)
+	out := new(InspectLeaseResponse)
+	err := c.cc.Invoke(ctx, LeaseService_InspectLease_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -95,14 +95,14 @@ func (c *leaseServiceClient) Inspect(ctx context.Context, in *InspectRequest, op
 //
 // LeaseService manages leases: countdowns that any number of keys can end with.
 type LeaseServiceServer interface {
-	// Grant starts a lease.
-	Grant(context.Context, *GrantRequest) (*GrantResponse, error)
-	// Renew restarts a lease's countdown.
-	Renew(context.Context, *RenewRequest) (*RenewResponse, error)
-	// Revoke ends a lease now, and deletes its keys.
-	Revoke(context.Context, *RevokeRequest) (*RevokeResponse, error)
-	// Inspect reads a lease.
-	Inspect(context.Context, *InspectRequest) (*InspectResponse, error)
+	// GrantLease starts a lease.
+	GrantLease(context.Context, *GrantLeaseRequest) (*GrantLeaseResponse, error)
+	// RenewLease restarts a lease's countdown.
+	RenewLease(context.Context, *RenewLeaseRequest) (*RenewLeaseResponse, error)
+	// RevokeLease ends a lease now, and deletes its keys.
+	RevokeLease(context.Context, *RevokeLeaseRequest) (*RevokeLeaseResponse, error)
+	// InspectLease reads a lease.
+	InspectLease(context.Context, *InspectLeaseRequest) (*InspectLeaseResponse, error)
 	mustEmbedUnimplementedLeaseServiceServer()
 }
 
@@ -113,17 +113,17 @@ type LeaseServiceServer interface {
 // pointer dereference when methods are called.
 type UnimplementedLeaseServiceServer struct{}
 
-func (UnimplementedLeaseServiceServer) Grant(context.Context, *GrantRequest) (*GrantResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Grant not implemented")
+func (UnimplementedLeaseServiceServer) GrantLease(context.Context, *GrantLeaseRequest) (*GrantLeaseResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GrantLease not implemented")
 }
-func (UnimplementedLeaseServiceServer) Renew(context.Context, *RenewRequest) (*RenewResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Renew not implemented")
+func (UnimplementedLeaseServiceServer) RenewLease(context.Context, *RenewLeaseRequest) (*RenewLeaseResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RenewLease not implemented")
 }
-func (UnimplementedLeaseServiceServer) Revoke(context.Context, *RevokeRequest) (*RevokeResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Revoke not implemented")
+func (UnimplementedLeaseServiceServer) RevokeLease(context.Context, *RevokeLeaseRequest) (*RevokeLeaseResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RevokeLease not implemented")
 }
-func (UnimplementedLeaseServiceServer) Inspect(context.Context, *InspectRequest) (*InspectResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
+func (UnimplementedLeaseServiceServer) InspectLease(context.Context, *InspectLeaseRequest) (*InspectLeaseResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method InspectLease not implemented")
 }
 func (UnimplementedLeaseServiceServer) mustEmbedUnimplementedLeaseServiceServer() {}
 func (UnimplementedLeaseServiceServer) testEmbeddedByValue()                      {}
@@ -146,74 +146,74 @@ func RegisterLeaseServiceServer(s grpc.ServiceRegistrar, srv LeaseServiceServer)
 	s.RegisterService(&LeaseService_ServiceDesc, srv)
 }
 
-func _LeaseService_Grant_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(GrantRequest)
+func _LeaseService_GrantLease_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GrantLeaseRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(LeaseServiceServer).Grant(ctx, in)
+		return srv.(LeaseServiceServer).GrantLease(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: LeaseService_Grant_FullMethodName,
+		FullMethod: LeaseService_GrantLease_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(LeaseServiceServer).Grant(ctx, req.(*GrantRequest))
+		return srv.(LeaseServiceServer).GrantLease(ctx, req.(*GrantLeaseRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _LeaseService_Renew_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RenewRequest)
+func _LeaseService_RenewLease_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RenewLeaseRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(LeaseServiceServer).Renew(ctx, in)
+		return srv.(LeaseServiceServer).RenewLease(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: LeaseService_Renew_FullMethodName,
+		FullMethod: LeaseService_RenewLease_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(LeaseServiceServer).Renew(ctx, req.(*RenewRequest))
+		return srv.(LeaseServiceServer).RenewLease(ctx, req.(*RenewLeaseRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _LeaseService_Revoke_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RevokeRequest)
+func _LeaseService_RevokeLease_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RevokeLeaseRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(LeaseServiceServer).Revoke(ctx, in)
+		return srv.(LeaseServiceServer).RevokeLease(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: LeaseService_Revoke_FullMethodName,
+		FullMethod: LeaseService_RevokeLease_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(LeaseServiceServer).Revoke(ctx, req.(*RevokeRequest))
+		return srv.(LeaseServiceServer).RevokeLease(ctx, req.(*RevokeLeaseRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _LeaseService_Inspect_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(InspectRequest)
+func _LeaseService_InspectLease_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(InspectLeaseRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(LeaseServiceServer).Inspect(ctx, in)
+		return srv.(LeaseServiceServer).InspectLease(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: LeaseService_Inspect_FullMethodName,
+		FullMethod: LeaseService_InspectLease_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(LeaseServiceServer).Inspect(ctx, req.(*InspectRequest))
+		return srv.(LeaseServiceServer).InspectLease(ctx, req.(*InspectLeaseRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -226,20 +226,20 @@ var LeaseService_ServiceDesc = grpc.ServiceDesc{
 	HandlerType: (*LeaseServiceServer)(nil),
 	Methods: []grpc.MethodDesc{
 		{
-			MethodName: "Grant",
-			Handler:    _LeaseService_Grant_Handler,
+			MethodName: "GrantLease",
+			Handler:    _LeaseService_GrantLease_Handler,
 		},
 		{
-			MethodName: "Renew",
-			Handler:    _LeaseService_Renew_Handler,
+			MethodName: "RenewLease",
+			Handler:    _LeaseService_RenewLease_Handler,
 		},
 		{
-			MethodName: "Revoke",
-			Handler:    _LeaseService_Revoke_Handler,
+			MethodName: "RevokeLease",
+			Handler:    _LeaseService_RevokeLease_Handler,
 		},
 		{
-			MethodName: "Inspect",
-			Handler:    _LeaseService_Inspect_Handler,
+			MethodName: "InspectLease",
+			Handler:    _LeaseService_InspectLease_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -297,7 +297,7 @@ type RequestStats struct {
 	// Those that needed a key, and found it absent.
 	KeyNotFound uint64 `protobuf:"varint,4,opt,name=key_not_found,json=keyNotFound,proto3" json:"key_not_found,omitempty"`
 	// Transactions whose conditions did not all hold.
-	ConditionFailed uint64 `protobuf:"varint,5,opt,name=condition_failed,json=conditionFailed,proto3" json:"condition_failed,omitempty"`
+	ConditionNotMet uint64 `protobuf:"varint,5,opt,name=condition_not_met,json=conditionNotMet,proto3" json:"condition_not_met,omitempty"`
 	// Those that got an error in place of a verdict.
 	Error uint64 `protobuf:"varint,6,opt,name=error,proto3" json:"error,omitempty"`
 	// How long they took inside their node.
@@ -364,9 +364,9 @@ func (x *RequestStats) GetKeyNotFound() uint64 {
 	return 0
 }
 
-func (x *RequestStats) GetConditionFailed() uint64 {
+func (x *RequestStats) GetConditionNotMet() uint64 {
 	if x != nil {
-		return x.ConditionFailed
+		return x.ConditionNotMet
 	}
 	return 0
 }
@@ -843,13 +843,13 @@ const file_quorate_v1_stats_proto_rawDesc = "" +
 	"\x04open\x18\x01 \x01(\x03R\x04open\x12$\n" +
 	"\rinvalidations\x18\x02 \x01(\x03R\rinvalidations\x12\x14\n" +
 	"\x05waits\x18\x03 \x01(\x03R\x05waits\x12\x1b\n" +
-	"\twaited_us\x18\x04 \x01(\x03R\bwaitedUs\"\xfd\x01\n" +
+	"\twaited_us\x18\x04 \x01(\x03R\bwaitedUs\"\xfe\x01\n" +
 	"\fRequestStats\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\x04R\x05total\x12\x18\n" +
 	"\asuccess\x18\x02 \x01(\x04R\asuccess\x12)\n" +
 	"\x10version_mismatch\x18\x03 \x01(\x04R\x0fversionMismatch\x12\"\n" +
-	"\rkey_not_found\x18\x04 \x01(\x04R\vkeyNotFound\x12)\n" +
-	"\x10condition_failed\x18\x05 \x01(\x04R\x0fconditionFailed\x12\x14\n" +
+	"\rkey_not_found\x18\x04 \x01(\x04R\vkeyNotFound\x12*\n" +
+	"\x11condition_not_met\x18\x05 \x01(\x04R\x0fconditionNotMet\x12\x14\n" +
 	"\x05error\x18\x06 \x01(\x04R\x05error\x12-\n" +
 	"\alatency\x18\a \x01(\v2\x13.quorate.v1.LatencyR\alatency\"N\n" +
 	"\aLatency\x12\x15\n" +

@@ -90,7 +90,8 @@ type Txn struct {
 	Conditions []*Condition `protobuf:"bytes,1,rep,name=conditions,proto3" json:"conditions,omitempty"`
 	// Run in order if every condition holds. Up to 256.
 	Then []*Operation `protobuf:"bytes,2,rep,name=then,proto3" json:"then,omitempty"`
-	// Run in order if a condition fails. Up to 256.
+	// Run in order if a condition fails. Up to 256. JSON and Go call it "else", which
+	// generated code could not use as a name in every language.
 	Otherwise     []*Operation `protobuf:"bytes,3,rep,name=otherwise,proto3" json:"otherwise,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -591,7 +592,7 @@ type GetOp struct {
 	// The key.
 	Key []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	// Read the key as it was at this version; 0 means now. Not in a transaction that writes.
-	AtVersion     int64 `protobuf:"varint,2,opt,name=at_version,json=atVersion,proto3" json:"at_version,omitempty"`
+	At            int64 `protobuf:"varint,2,opt,name=at,proto3" json:"at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -633,9 +634,9 @@ func (x *GetOp) GetKey() []byte {
 	return nil
 }
 
-func (x *GetOp) GetAtVersion() int64 {
+func (x *GetOp) GetAt() int64 {
 	if x != nil {
-		return x.AtVersion
+		return x.At
 	}
 	return 0
 }
@@ -646,7 +647,7 @@ type ListOp struct {
 	// The keys. Unset means all.
 	Range *KeyRange `protobuf:"bytes,1,opt,name=range,proto3" json:"range,omitempty"`
 	// Read the range as it was at this version; 0 means now. Not in a transaction that writes.
-	AtVersion int64 `protobuf:"varint,2,opt,name=at_version,json=atVersion,proto3" json:"at_version,omitempty"`
+	At int64 `protobuf:"varint,2,opt,name=at,proto3" json:"at,omitempty"`
 	// The most entries and folders on a page: 1,000 if 0, and at most 10,000. A
 	// page also ends once it holds 1 MiB.
 	PageSize uint32 `protobuf:"varint,3,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
@@ -703,9 +704,9 @@ func (x *ListOp) GetRange() *KeyRange {
 	return nil
 }
 
-func (x *ListOp) GetAtVersion() int64 {
+func (x *ListOp) GetAt() int64 {
 	if x != nil {
-		return x.AtVersion
+		return x.At
 	}
 	return 0
 }
@@ -855,9 +856,9 @@ type DeleteOp struct {
 	//	*DeleteOp_Range
 	Target isDeleteOp_Target `protobuf_oneof:"target"`
 	// Return the deleted entries. If they do not fit in a reply, nothing is deleted.
-	ReturnPrevious bool `protobuf:"varint,3,opt,name=return_previous,json=returnPrevious,proto3" json:"return_previous,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	WithPrevious  bool `protobuf:"varint,3,opt,name=with_previous,json=withPrevious,proto3" json:"with_previous,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DeleteOp) Reset() {
@@ -915,9 +916,9 @@ func (x *DeleteOp) GetRange() *KeyRange {
 	return nil
 }
 
-func (x *DeleteOp) GetReturnPrevious() bool {
+func (x *DeleteOp) GetWithPrevious() bool {
 	if x != nil {
-		return x.ReturnPrevious
+		return x.WithPrevious
 	}
 	return false
 }
@@ -1207,15 +1208,13 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"\x06delete\x18\x04 \x01(\v2\x14.quorate.v1.DeleteOpH\x00R\x06delete\x12%\n" +
 	"\x03add\x18\x05 \x01(\v2\x11.quorate.v1.AddOpH\x00R\x03add\x12+\n" +
 	"\x05touch\x18\x06 \x01(\v2\x13.quorate.v1.TouchOpH\x00R\x05touchB\x06\n" +
-	"\x04kind\"8\n" +
+	"\x04kind\")\n" +
 	"\x05GetOp\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\fR\x03key\x12\x1d\n" +
-	"\n" +
-	"at_version\x18\x02 \x01(\x03R\tatVersion\"\xfc\x01\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x0e\n" +
+	"\x02at\x18\x02 \x01(\x03R\x02at\"\xed\x01\n" +
 	"\x06ListOp\x12*\n" +
-	"\x05range\x18\x01 \x01(\v2\x14.quorate.v1.KeyRangeR\x05range\x12\x1d\n" +
-	"\n" +
-	"at_version\x18\x02 \x01(\x03R\tatVersion\x12\x1b\n" +
+	"\x05range\x18\x01 \x01(\v2\x14.quorate.v1.KeyRangeR\x05range\x12\x0e\n" +
+	"\x02at\x18\x02 \x01(\x03R\x02at\x12\x1b\n" +
 	"\tpage_size\x18\x03 \x01(\rR\bpageSize\x12\x1b\n" +
 	"\tkeys_only\x18\x04 \x01(\bR\bkeysOnly\x12\x1d\n" +
 	"\n" +
@@ -1231,11 +1230,11 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"\x05flags\x18\x05 \x01(\rR\x05flags\x12\x1e\n" +
 	"\n" +
 	"sequential\x18\x06 \x01(\bR\n" +
-	"sequential\"\x7f\n" +
+	"sequential\"{\n" +
 	"\bDeleteOp\x12\x12\n" +
 	"\x03key\x18\x01 \x01(\fH\x00R\x03key\x12,\n" +
-	"\x05range\x18\x02 \x01(\v2\x14.quorate.v1.KeyRangeH\x00R\x05range\x12'\n" +
-	"\x0freturn_previous\x18\x03 \x01(\bR\x0ereturnPreviousB\b\n" +
+	"\x05range\x18\x02 \x01(\v2\x14.quorate.v1.KeyRangeH\x00R\x05range\x12#\n" +
+	"\rwith_previous\x18\x03 \x01(\bR\fwithPreviousB\b\n" +
 	"\x06target\"\x9f\x01\n" +
 	"\x05AddOp\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +

@@ -10,8 +10,8 @@ import (
 // readyRetryPause is the wait before a node that is catching up is checked again.
 const readyRetryPause = 100 * time.Millisecond
 
-// Hash digests this node's state. It reads all of it, so it counts as a listing.
-func (c *Core) Hash(ctx context.Context, _ *pb.HashRequest) (*pb.HashResponse, error) {
+// StateHash digests this node's state. It reads all of it, so it counts as a listing.
+func (c *Core) StateHash(ctx context.Context, _ *pb.StateHashRequest) (*pb.StateHashResponse, error) {
 	if err := c.RequireAdmin(ctx); err != nil {
 		return nil, err
 	}
@@ -20,7 +20,7 @@ func (c *Core) Hash(ctx context.Context, _ *pb.HashRequest) (*pb.HashResponse, e
 	}
 	defer c.admission.listings.Add(-1)
 	index, hash := c.machine.Hash()
-	return &pb.HashResponse{Index: index, Hash: hash}, nil
+	return &pb.StateHashResponse{Index: index, Hash: hash}, nil
 }
 
 // Route tells a client where the leader is.

@@ -20,11 +20,11 @@ const (
 // Configure changes the settings that are given, and returns them all.
 func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.ConfigureResponse, error) {
 	asked := req.GetSettings()
-	change := &logv1.Settings{QuotaBytes: asked.GetQuotaBytes(), HistoryBytes: asked.GetHistoryBytes(), HistoryMs: asked.GetHistoryMs()}
+	change := &logv1.Settings{QuotaBytes: asked.GetQuotaBytes(), HistoryBytes: asked.GetHistoryBytes(), HistoryAgeMs: asked.GetHistoryAgeMs()}
 	if err := understood(asked); err != nil {
 		return nil, err
 	}
-	if change.QuotaBytes != 0 || change.HistoryBytes != 0 || change.HistoryMs != 0 {
+	if change.QuotaBytes != 0 || change.HistoryBytes != 0 || change.HistoryAgeMs != 0 {
 		res, err := c.run(ctx, req, &logv1.Command{Kind: &logv1.Command_Configure{Configure: change}})
 		if err != nil {
 			return nil, err
@@ -38,14 +38,14 @@ func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.Con
 }
 
 func configured(s *logv1.Settings) *pb.ConfigureResponse {
-	return &pb.ConfigureResponse{Settings: &pb.Settings{QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryMs: s.GetHistoryMs()}}
+	return &pb.ConfigureResponse{Settings: &pb.Settings{QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAgeMs: s.GetHistoryAgeMs()}}
 }
 
 func validSettings(s *logv1.Settings) error {
 	switch {
-	case min(s.QuotaBytes, s.HistoryBytes, s.HistoryMs) < -1:
+	case min(s.QuotaBytes, s.HistoryBytes, s.HistoryAgeMs) < -1:
 		return invalid("a setting is negative; only -1, for the default, may be")
-	case s.HistoryMs > pb.MaxTTLMillis:
+	case s.HistoryAgeMs > pb.MaxTTLMillis:
 		return invalid("history can be kept for 100 years at most")
 	}
 	return nil

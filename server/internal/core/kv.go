@@ -31,7 +31,7 @@ func status(res *logv1.Result) pb.Status {
 
 // Get reads a key.
 func (c *Core) Get(ctx context.Context, req *pb.GetRequest) (*pb.GetResponse, error) {
-	get := &pb.GetOp{Key: req.Key, AtVersion: req.AtVersion}
+	get := &pb.GetOp{Key: req.Key, At: req.At}
 	res, err := c.run(ctx, req, single(&pb.Operation{Kind: &pb.Operation_Get{Get: get}}))
 	if err != nil {
 		return nil, err
@@ -66,7 +66,7 @@ func (c *Core) Cas(ctx context.Context, req *pb.CasRequest) (*pb.CasResponse, er
 
 // Delete deletes a key or a range.
 func (c *Core) Delete(ctx context.Context, req *pb.DeleteRequest) (*pb.DeleteResponse, error) {
-	del := &pb.DeleteOp{ReturnPrevious: req.ReturnPrevious}
+	del := &pb.DeleteOp{WithPrevious: req.WithPrevious}
 	switch target := req.Target.(type) {
 	case *pb.DeleteRequest_Key:
 		del.Target = &pb.DeleteOp_Key{Key: target.Key}

@@ -65,7 +65,7 @@ func TestAFullQuotaTakesWritesAgainAfterDeletesOrExpiry(t *testing.T) {
 	}
 	write(t, c, value, "a", "b", "c", "d")
 	expectCode(t, oneMore(), pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
-	_, err := c.Grant(ctx, &pb.GrantRequest{TtlMs: 1})
+	_, err := c.GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: 1})
 	expectCode(t, err, pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
 	write(t, c, value, "a") // takes no more room
 

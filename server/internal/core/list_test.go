@@ -89,6 +89,6 @@ func TestAListingFinishesAtItsVersionAfterThatHasLeftHistory(t *testing.T) {
 	if want := "a=old b=old c=old d=old "; got != want {
 		t.Errorf("listed %s, want %s", got, want)
 	}
-	_, err := c.Get(t.Context(), &pb.GetRequest{Key: []byte("a"), AtVersion: version})
+	_, err := c.Get(t.Context(), &pb.GetRequest{Key: []byte("a"), At: version})
 	expectCode(t, err, pb.ErrorCode_ERROR_CODE_COMPACTED)
 }

@@ -58,7 +58,7 @@ func (w caller) permitOperation(op *pb.Operation) error {
 	switch {
 	case !changesKeys(op):
 		return w.mayRead(keys)
-	case op.GetAdd() != nil || op.GetDelete().GetReturnPrevious():
+	case op.GetAdd() != nil || op.GetDelete().GetWithPrevious():
 		return cmp.Or(w.mayWrite(keys), w.mayRead(keys))
 	}
 	return w.mayWrite(keys)

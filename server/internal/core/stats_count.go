@@ -52,7 +52,7 @@ func isCopy(h *pb.RequestHeader, res *logv1.Result) bool {
 func failedOutcome(op stats.Op, res *logv1.Result) stats.Outcome {
 	switch {
 	case op == stats.Txn:
-		return stats.ConditionFailed
+		return stats.ConditionNotMet
 	case status(res) == pb.Status_KEY_NOT_FOUND:
 		return stats.KeyNotFound
 	}

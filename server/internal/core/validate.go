@@ -94,12 +94,12 @@ func validCondition(c *pb.Condition) error {
 }
 
 func validOperation(op *pb.Operation, writing bool) error {
-	if writing && (op.GetGet().GetAtVersion() != 0 || op.GetList().GetAtVersion() != 0 || len(op.GetList().GetCursor()) > 0) {
+	if writing && (op.GetGet().GetAt() != 0 || op.GetList().GetAt() != 0 || len(op.GetList().GetCursor()) > 0) {
 		return invalid("a transaction that writes cannot read at a version or a cursor; read that separately")
 	}
 	switch kind := op.GetKind().(type) {
 	case *pb.Operation_Get:
-		return cmp.Or(understood(kind.Get), validKey(kind.Get.GetKey(), 0), validVersion(kind.Get.GetAtVersion()))
+		return cmp.Or(understood(kind.Get), validKey(kind.Get.GetKey(), 0), validVersion(kind.Get.GetAt()))
 	case *pb.Operation_List:
 		return cmp.Or(understood(kind.List), validList(kind.List))
 	case *pb.Operation_Put:
@@ -149,7 +149,7 @@ func validList(list *pb.ListOp) error {
 	case len(list.GetDelimiter()) > 0 && !bytes.Equal(keys.GetEnd(), pb.PrefixRange(keys.GetStart()).End):
 		return invalid("a delimiter needs a prefix, not any other range")
 	}
-	return cmp.Or(validRange(keys), validVersion(list.GetAtVersion()))
+	return cmp.Or(validRange(keys), validVersion(list.GetAt()))
 }
 
 func validRange(keys *pb.KeyRange) error {
@@ -204,7 +204,7 @@ func validLifetime(l *pb.Lifetime) error {
 			return invalid("%d is not the id of a lease", kind.Lease)
 		}
 	default:
-		if l != nil && !l.GetPermanent() && !l.GetLastTtl() && !l.GetKeep() {
+		if l != nil && !l.GetPermanent() && !l.GetLastTtl() && !l.GetKeepDeadline() {
 			return cmp.Or(understood(l), invalid("the lifetime is empty; set one of its fields, or leave it out"))
 		}
 	}

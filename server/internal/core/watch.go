@@ -66,7 +66,7 @@ func (c *Core) startWatch(ctx context.Context, req *pb.WatchRequest, send func(*
 	}
 
 	// Any read at that version shows that it is neither trimmed nor in the future.
-	probe := &pb.GetOp{Key: []byte{0}, AtVersion: req.GetSince()}
+	probe := &pb.GetOp{Key: []byte{0}, At: req.GetSince()}
 	cmd := single(&pb.Operation{Kind: &pb.Operation_Get{Get: probe}})
 	res, err := c.readHere(ctx, req.Header, cmd, func() *fsm.Machine { return c.machine })
 	if _, ok := req.Start.(*pb.WatchRequest_Since); ok {

@@ -50,19 +50,19 @@ func (s *services) answer(ctx context.Context, call *pb.Call) *pb.Reply {
 		reply.Response = r
 	case *pb.Call_Grant:
 		r := new(pb.Reply_Grant)
-		r.Grant, err = s.Grant(ctx, req.Grant)
+		r.Grant, err = s.GrantLease(ctx, req.Grant)
 		reply.Response = r
 	case *pb.Call_Renew:
 		r := new(pb.Reply_Renew)
-		r.Renew, err = s.Renew(ctx, req.Renew)
+		r.Renew, err = s.RenewLease(ctx, req.Renew)
 		reply.Response = r
 	case *pb.Call_Revoke:
 		r := new(pb.Reply_Revoke)
-		r.Revoke, err = s.Revoke(ctx, req.Revoke)
+		r.Revoke, err = s.RevokeLease(ctx, req.Revoke)
 		reply.Response = r
 	case *pb.Call_Inspect:
 		r := new(pb.Reply_Inspect)
-		r.Inspect, err = s.Inspect(ctx, req.Inspect)
+		r.Inspect, err = s.InspectLease(ctx, req.Inspect)
 		reply.Response = r
 	default:
 		err = pb.Errorf(pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, "the call has no request that this release knows")

@@ -84,7 +84,7 @@ func TestATransactionRunsEveryKindOfOperation(t *testing.T) {
 		{"touch":{"key":"k","ttl_ms":80000}},
 		{"list":{"prefix":"old/","limit":1,"reverse":true,"keys_only":true}},
 		{"delete":{"prefix":"old/"}},
-		{"delete":{"key":"gone","return_previous":true}}]}`).is(200,
+		{"delete":{"key":"gone","with_previous":true}}]}`).is(200,
 		`{"status":"SUCCESS","version":4,"results":[{"entry":{"key":"k","version":4}},{"entry":{"key":"q/0000000000000000004"`,
 		`"ttl_ms":70000`, `"sum":-2`, `"value_base64":"/w=="`, `"meta":[5],"flags":3`, `"ttl_ms":80000`,
 		`"items":[{"key":"old/2","version":2`, `"more":true`, `{"count":2}`, `{"count":1,"previous":[{"key":"gone","value":"gone"`)
@@ -98,7 +98,7 @@ func TestATransactionRunsEveryKindOfOperation(t *testing.T) {
 		f.do("POST /v1/txn", `{"then":[`+c.op+`]}`).is(200)
 		f.expect("k", "v").has("Quorate-TTL-Ms: " + c.ttl)
 	}
-	f.do("POST /v1/txn", `{"then":[{"get":{"key":"gone","at_version":3}},{"list":{"start":"h","end":"p","at_version":3}}]}`).
+	f.do("POST /v1/txn", `{"then":[{"get":{"key":"gone","at":3}},{"list":{"start":"h","end":"p","at":3}}]}`).
 		is(200, `"value":"gone"`, `"count":2`)
 }
 
@@ -107,14 +107,14 @@ func TestAFailedConditionRunsTheOtherBranch(t *testing.T) {
 	f.do("PUT /v1/kv/k", "a").is(200)
 	f.do("PUT /v1/kv/k", "m", "Quorate-Meta: 0,5").is(200)
 	for holds, fails := range map[string]string{
-		`"version":2`:                        `"version":1`,
-		`"create_version":1`:                 `"create_version":2`,
-		`"exists":true`:                      `"exists":false`,
-		`"value":"m"`:                        `"value":""`,
-		`"meta":{"position":1,"value":5}`:    `"meta":{"position":0,"value":5}`,
-		`"compare":"less","value":"n"`:       `"compare":"less","value":"l"`,
-		`"compare":"greater","version":1`:    `"compare":"greater","version":3`,
-		`"compare":"not_equal","lease":1234`: `"compare":"not_equal","lease":0`,
+		`"version":2`:                           `"version":1`,
+		`"create_version":1`:                    `"create_version":2`,
+		`"exists":true`:                         `"exists":false`,
+		`"value":"m"`:                           `"value":""`,
+		`"meta":{"position":1,"value":5}`:       `"meta":{"position":0,"value":5}`,
+		`"comparison":"less","value":"n"`:       `"comparison":"less","value":"l"`,
+		`"comparison":"greater","version":1`:    `"comparison":"greater","version":3`,
+		`"comparison":"not_equal","lease":1234`: `"comparison":"not_equal","lease":0`,
 	} {
 		f.do("POST /v1/txn", `{"conditions":[{"key":"k",`+holds+`},{"key":"k",`+fails+`}],"else":[{"add":{"key":"n"}}]}`).
 			is(200, jsonv1.StatusConditionNotMet, `"failed":{"position":1,"key":"k","current":{"key":"k","value":"m"`, `"sum":`)

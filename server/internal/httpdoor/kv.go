@@ -13,7 +13,7 @@ import (
 func (x *exchange) key() []byte { return []byte(x.variable) }
 
 func (d *Door) get(ctx context.Context, x *exchange) error {
-	req := &pb.GetRequest{Header: x.options(), Key: x.key(), AtVersion: x.number("at")}
+	req := &pb.GetRequest{Header: x.options(), Key: x.key(), At: x.number("at")}
 	if x.err != nil {
 		return x.err
 	}

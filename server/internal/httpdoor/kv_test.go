@@ -81,14 +81,14 @@ func TestAllThatIsStoredWithAValueComesBackInHeaders(t *testing.T) {
 	if left, _ := strconv.Atoi(got.header.Get("Quorate-TTL-Left-Ms")); left < 1 || left > 3600001 {
 		t.Errorf("%d ms are left of an hour", left)
 	}
-	for _, ttl := range []string{"last", "keep"} {
-		f.do("PUT /v1/kv/k?ttl="+ttl, "v").is(200)
+	for _, lifetime := range []string{"last_ttl", "keep_deadline"} {
+		f.do("PUT /v1/kv/k?"+lifetime, "v").is(200)
 		f.expect("k", "v").has("Quorate-TTL-Ms: 3600001")
 	}
 	f.do("POST /v1/touch/k?ttl=2h", "").is(200).has(`ETag: "4"`)
 	f.do("POST /v1/touch/k", "").is(200)
 	f.expect("k", "v").has("Quorate-TTL-Ms: 7200000", `ETag: "4"`)
-	f.do("POST /v1/touch/k?ttl=none", "").is(200)
+	f.do("POST /v1/touch/k?permanent", "").is(200)
 	f.expect("k", "v").has("Quorate-TTL-Ms: ")
 	f.do("POST /v1/touch/k?ttl=1ms", "").is(200)
 	f.await("the key expires", func() bool { return f.do("GET /v1/kv/k", "").status == 404 })

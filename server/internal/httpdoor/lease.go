@@ -12,19 +12,19 @@ func (d *Door) grant(ctx context.Context, x *exchange) error {
 	if !x.query.Has("ttl") {
 		x.reject("a lease needs a TTL; give one, such as ?ttl=30s")
 	}
-	return callLease(ctx, x, d.core.Grant, &pb.GrantRequest{Header: x.options(), TtlMs: x.millis("ttl")})
+	return callLease(ctx, x, d.core.GrantLease, &pb.GrantLeaseRequest{Header: x.options(), TtlMs: x.millis("ttl")})
 }
 
 func (d *Door) inspect(ctx context.Context, x *exchange) error {
-	return callLease(ctx, x, d.core.Inspect, &pb.InspectRequest{Header: x.options(), Id: x.leaseID()})
+	return callLease(ctx, x, d.core.InspectLease, &pb.InspectLeaseRequest{Header: x.options(), Id: x.leaseID()})
 }
 
 func (d *Door) renew(ctx context.Context, x *exchange) error {
-	return callLease(ctx, x, d.core.Renew, &pb.RenewRequest{Header: x.options(), Id: x.leaseID()})
+	return callLease(ctx, x, d.core.RenewLease, &pb.RenewLeaseRequest{Header: x.options(), Id: x.leaseID()})
 }
 
 func (d *Door) revoke(ctx context.Context, x *exchange) error {
-	return callLease(ctx, x, d.core.Revoke, &pb.RevokeRequest{Header: x.options(), Id: x.leaseID()})
+	return callLease(ctx, x, d.core.RevokeLease, &pb.RevokeLeaseRequest{Header: x.options(), Id: x.leaseID()})
 }
 
 func (x *exchange) leaseID() int64 { return x.signed("the lease's id", x.variable) }

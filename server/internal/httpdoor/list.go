@@ -30,7 +30,7 @@ func (d *Door) list(ctx context.Context, x *exchange) error {
 		x.reject("the cursor is damaged; pass the one from the last page, unchanged")
 	}
 	op := &pb.ListOp{
-		Range: x.keys(), Delimiter: []byte(x.query.Get("delimiter")), AtVersion: x.number("at"), Cursor: cursor,
+		Range: x.keys(), Delimiter: []byte(x.query.Get("delimiter")), At: x.number("at"), Cursor: cursor,
 		PageSize: x.count("limit"), KeysOnly: x.flag("keys_only"), CountOnly: x.flag("count_only"), Reverse: x.flag("reverse"),
 	}
 	req := &pb.ListRequest{Header: x.options(), List: op}
@@ -45,7 +45,7 @@ func (d *Door) list(ctx context.Context, x *exchange) error {
 			Cursor: base64.RawURLEncoding.EncodeToString(resp.Page.Cursor), Session: resp.Header.Session,
 		}
 		if len(cursor) == 0 {
-			p.Version = new(cmp.Or(op.AtVersion, resp.Header.Version))
+			p.Version = new(cmp.Or(op.At, resp.Header.Version))
 		}
 		return cmp.Or(x.reply(http.StatusOK, resp.Header, p), errPageSent)
 	})

@@ -8,7 +8,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -34,7 +33,7 @@ func (d *Door) stats(ctx context.Context, x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return x.reply(http.StatusOK, nil, jsonv1.NewStats(resp))
+	return x.reply(http.StatusOK, nil, statsJSON(resp))
 }
 
 func (d *Door) metrics(ctx context.Context, x *exchange) error {

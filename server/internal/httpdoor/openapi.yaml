@@ -54,6 +54,14 @@ paths:
         - $ref: '#/components/parameters/Key'
         - $ref: '#/components/parameters/TTL'
         - $ref: '#/components/parameters/Lease'
+        - name: last_ttl
+          in: query
+          description: Restart the TTL that the key has.
+          schema: {type: boolean}
+        - name: keep_deadline
+          in: query
+          description: Keep the deadline or lease that the key has.
+          schema: {type: boolean}
         - $ref: '#/components/parameters/IfMatch'
         - $ref: '#/components/parameters/IfNoneMatch'
         - $ref: '#/components/parameters/Consistency'
@@ -102,6 +110,10 @@ paths:
         - $ref: '#/components/parameters/Key'
         - $ref: '#/components/parameters/TTL'
         - $ref: '#/components/parameters/Lease'
+        - name: permanent
+          in: query
+          description: Take away the key's TTL or lease.
+          schema: {type: boolean}
         - $ref: '#/components/parameters/Consistency'
         - $ref: '#/components/parameters/Session'
         - $ref: '#/components/parameters/IdempotencyKey'
@@ -462,7 +474,7 @@ components:
     TTL:
       name: ttl
       in: query
-      description: A duration such as 30s, or last (restart the last TTL), keep (the deadline) or none.
+      description: End the key after this duration, such as 30s.
       schema: {type: string}
     Lease:
       name: lease
@@ -714,7 +726,7 @@ components:
         success: {type: integer, format: int64}
         version_mismatch: {type: integer, format: int64}
         key_not_found: {type: integer, format: int64}
-        condition_failed: {type: integer, format: int64}
+        condition_not_met: {type: integer, format: int64}
         error: {type: integer, format: int64}
         latency_ms: {type: object, properties: {p50: {type: number}, p95: {type: number}, p99: {type: number}}}
     Interval:
@@ -774,7 +786,7 @@ components:
       properties:
         key: {type: string}
         key_base64: {type: string, format: byte}
-        compare: {type: string, enum: [equal, not_equal, less, greater]}
+        comparison: {type: string, enum: [equal, not_equal, less, greater]}
         version: {type: integer, format: int64}
         create_version: {type: integer, format: int64}
         lease: {type: integer, format: int64}
@@ -798,7 +810,7 @@ components:
       properties:
         key: {type: string}
         key_base64: {type: string, format: byte}
-        at_version: {type: integer, format: int64}
+        at: {type: integer, format: int64}
     List:
       description: Read the first page of a prefix or a range.
       type: object
@@ -809,7 +821,7 @@ components:
         start_base64: {type: string, format: byte}
         end: {type: string}
         end_base64: {type: string, format: byte}
-        at_version: {type: integer, format: int64}
+        at: {type: integer, format: int64}
         limit: {type: integer, format: int64}
         keys_only: {type: boolean}
         count_only: {type: boolean}
@@ -842,7 +854,7 @@ components:
         start_base64: {type: string, format: byte}
         end: {type: string}
         end_base64: {type: string, format: byte}
-        return_previous: {type: boolean}
+        with_previous: {type: boolean}
     Add:
       description: Add to a counter. The delta is 1 if left out.
       type: object

@@ -13,7 +13,7 @@ var comparisons = map[jsonv1.Comparison]pb.Comparison{
 }
 
 func condition(c jsonv1.Condition) *pb.Condition {
-	out := &pb.Condition{Key: c.Key.Bytes(), Comparison: comparisons[c.Compare]}
+	out := &pb.Condition{Key: c.Key.Bytes(), Comparison: comparisons[c.Comparison]}
 	switch {
 	case c.Version != nil:
 		out.Operand = &pb.Condition_Version{Version: *c.Version}
@@ -37,7 +37,7 @@ func operations(given []jsonv1.Operation) []*pb.Operation {
 		ops[i] = new(pb.Operation)
 		switch {
 		case op.Get != nil:
-			ops[i].Kind = &pb.Operation_Get{Get: &pb.GetOp{Key: op.Get.Bytes(), AtVersion: op.Get.AtVersion}}
+			ops[i].Kind = &pb.Operation_Get{Get: &pb.GetOp{Key: op.Get.Bytes(), At: op.Get.At}}
 		case op.List != nil:
 			ops[i].Kind = &pb.Operation_List{List: listOp(op.List)}
 		case op.Put != nil:
@@ -55,7 +55,7 @@ func operations(given []jsonv1.Operation) []*pb.Operation {
 
 func listOp(l *jsonv1.List) *pb.ListOp {
 	return &pb.ListOp{
-		Range: keyRange(l.Span), AtVersion: l.AtVersion, PageSize: l.Limit,
+		Range: keyRange(l.Span), At: l.At, PageSize: l.Limit,
 		KeysOnly: l.KeysOnly, CountOnly: l.CountOnly, Reverse: l.Reverse, Delimiter: []byte(l.Delimiter),
 	}
 }
@@ -68,7 +68,7 @@ func putOp(p *jsonv1.Put) *pb.PutOp {
 	case p.LastTTL:
 		op.Lifetime = &pb.Lifetime{Kind: &pb.Lifetime_LastTtl{LastTtl: true}}
 	case p.KeepDeadline:
-		op.Lifetime = &pb.Lifetime{Kind: &pb.Lifetime_Keep{Keep: true}}
+		op.Lifetime = &pb.Lifetime{Kind: &pb.Lifetime_KeepDeadline{KeepDeadline: true}}
 	}
 	return op
 }
@@ -76,9 +76,9 @@ func putOp(p *jsonv1.Put) *pb.PutOp {
 func deleteOp(d *jsonv1.Delete) *pb.DeleteOp {
 	// An empty key is still a key, for the core to refuse. It must not pass for the range of all.
 	if d.Text != nil || d.Base64 != nil {
-		return &pb.DeleteOp{Target: &pb.DeleteOp_Key{Key: d.Bytes()}, ReturnPrevious: d.ReturnPrevious}
+		return &pb.DeleteOp{Target: &pb.DeleteOp_Key{Key: d.Bytes()}, WithPrevious: d.WithPrevious}
 	}
-	return &pb.DeleteOp{Target: &pb.DeleteOp_Range{Range: keyRange(d.Span)}, ReturnPrevious: d.ReturnPrevious}
+	return &pb.DeleteOp{Target: &pb.DeleteOp_Range{Range: keyRange(d.Span)}, WithPrevious: d.WithPrevious}
 }
 
 func addOp(a *jsonv1.Add) *pb.AddOp {

@@ -93,23 +93,31 @@ func (x *exchange) millis(name string) int64 {
 	return d.Milliseconds()
 }
 
+// lifetime reads when a key ends. It returns nil if the request does not say.
 func (x *exchange) lifetime() *pb.Lifetime {
-	switch ttl := x.query.Get("ttl"); {
-	case x.query.Has("lease"):
-		if x.query.Has("ttl") {
-			x.reject("a key ends with a TTL or with a lease; give only one of them")
-		}
-		return &pb.Lifetime{Kind: &pb.Lifetime_Lease{Lease: x.number("lease")}}
-	case !x.query.Has("ttl"):
-		return nil
-	case ttl == "none":
-		return &pb.Lifetime{Kind: &pb.Lifetime_Permanent{Permanent: true}}
-	case ttl == "last":
-		return &pb.Lifetime{Kind: &pb.Lifetime_LastTtl{LastTtl: true}}
-	case ttl == "keep":
-		return &pb.Lifetime{Kind: &pb.Lifetime_Keep{Keep: true}}
+	var named []*pb.Lifetime
+	if x.query.Has("ttl") {
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_TtlMs{TtlMs: x.millis("ttl")}})
 	}
-	return &pb.Lifetime{Kind: &pb.Lifetime_TtlMs{TtlMs: x.millis("ttl")}}
+	if x.query.Has("lease") {
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Lease{Lease: x.number("lease")}})
+	}
+	if x.flag("last_ttl") {
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_LastTtl{LastTtl: true}})
+	}
+	if x.flag("keep_deadline") {
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_KeepDeadline{KeepDeadline: true}})
+	}
+	if x.flag("permanent") {
+		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Permanent{Permanent: true}})
+	}
+	if len(named) == 0 {
+		return nil
+	}
+	if len(named) > 1 {
+		x.reject("the key is given %d lifetimes; give only one of them", len(named))
+	}
+	return named[0]
 }
 
 // keys reads a range: one key, a prefix, or bounds. With none of them it is all keys.

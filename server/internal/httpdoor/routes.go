@@ -38,11 +38,11 @@ func routes(pprof bool) []route {
 		{method: "GET", path: "/v1/kv/{key}", serve: (*Door).get, query: reading("at"), headers: session(ifMatch, ifNoneMatch)},
 		{method: "HEAD", path: "/v1/kv/{key}", serve: (*Door).get, query: reading("at"), headers: session(ifMatch, ifNoneMatch)},
 		{
-			method: "PUT", path: "/v1/kv/{key}", serve: (*Door).put, query: writing("ttl", "lease", "attempt"),
+			method: "PUT", path: "/v1/kv/{key}", serve: (*Door).put, query: writing("ttl", "lease", "last_ttl", "keep_deadline", "attempt"),
 			headers: once(ifMatch, ifNoneMatch, headerFlags, headerMeta), maxBody: pb.MaxValueBytes,
 		},
 		{method: "DELETE", path: "/v1/kv/{key}", serve: (*Door).delete, query: writing(), headers: once(ifMatch)},
-		{method: "POST", path: "/v1/touch/{key}", serve: (*Door).touch, query: writing("ttl", "lease"), headers: once()},
+		{method: "POST", path: "/v1/touch/{key}", serve: (*Door).touch, query: writing("ttl", "lease", "permanent"), headers: once()},
 		{method: "POST", path: "/v1/add/{key}", serve: (*Door).add, query: writing("delta", "min", "max", "ttl", "lease"), headers: once()},
 		{
 			method: "GET", path: "/v1/list", serve: (*Door).list, headers: session(),

@@ -141,7 +141,7 @@ func (ed *editor) prepare(ctx context.Context, key string, batch []*edit) (*pb.T
 		changed = changed || applied
 	}
 	if changed {
-		keep := &pb.Lifetime{Kind: &pb.Lifetime_Keep{Keep: true}}
+		keep := &pb.Lifetime{Kind: &pb.Lifetime_KeepDeadline{KeepDeadline: true}}
 		txn.Conditions = append(txn.Conditions, hasVersion(item.Key, item.Version))
 		txn.Then = append(txn.Then, putOp(&pb.PutOp{Key: item.Key, Value: value, Lifetime: keep, Meta: item.Meta, Flags: item.Flags}))
 	}

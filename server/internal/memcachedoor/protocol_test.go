@@ -175,7 +175,7 @@ func TestTheLongestPrefixLeavesRoomForEveryKey(t *testing.T) {
 	c, err := client.New(client.Config{Endpoints: []string{cfg.Listener.Addr().String()}})
 	check(t, err)
 	defer c.Close()
-	_, err = c.InitCluster(t.Context())
+	_, err = c.InitCluster(t.Context(), client.InitClusterRequest{})
 	check(t, err)
 	dial(t, cfg.MemcachedListener.Addr().String()).expect(storage("set", key, "1")+"incr "+key+" 1\r\n", "STORED\r\n2\r\n")
 	if got := get(t, c, prefix+key); string(got.Value) != "2" {

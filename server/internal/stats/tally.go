@@ -33,12 +33,12 @@ const (
 	Success Outcome = iota
 	VersionMismatch
 	KeyNotFound
-	ConditionFailed
+	ConditionNotMet
 	Error
 	outcomes
 )
 
-var outcomeNames = [outcomes]string{"success", "version_mismatch", "key_not_found", "condition_failed", "error"}
+var outcomeNames = [outcomes]string{"success", "version_mismatch", "key_not_found", "condition_not_met", "error"}
 
 // tally counts some requests.
 type tally struct {
@@ -76,7 +76,7 @@ func (t *tally) since(earlier tally) tally {
 func (t *tally) proto() *pb.RequestStats {
 	return &pb.RequestStats{
 		Total: t.total(), Success: t.Outcomes[Success], VersionMismatch: t.Outcomes[VersionMismatch],
-		KeyNotFound: t.Outcomes[KeyNotFound], ConditionFailed: t.Outcomes[ConditionFailed], Error: t.Outcomes[Error],
+		KeyNotFound: t.Outcomes[KeyNotFound], ConditionNotMet: t.Outcomes[ConditionNotMet], Error: t.Outcomes[Error],
 		Latency: &pb.Latency{
 			P50Us: t.Latency.percentileUS(50), P95Us: t.Latency.percentileUS(95), P99Us: t.Latency.percentileUS(99),
 		},

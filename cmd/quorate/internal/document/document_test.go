@@ -67,9 +67,9 @@ func TestMistakesAreRefusedWithTheirLine(t *testing.T) {
 		"conditions:\n- {key: a}":              "line 2: a condition compares one thing",
 		"conditions:\n- {key: a, exists: yes}": "true or false",
 
-		"then:\n- get: {key: a, key_base64: YQ==}":              "both given",
-		"then:\n- touch: {key: a, lease: 1, permanent: true}":   "more than one lifetime",
-		"conditions:\n- {key: a, version: 1, compare: at_most}": "not a comparison",
+		"then:\n- get: {key: a, key_base64: YQ==}":                 "both given",
+		"then:\n- touch: {key: a, lease: 1, permanent: true}":      "more than one lifetime",
+		"conditions:\n- {key: a, version: 1, comparison: at_most}": "not a comparison",
 	} {
 		if err := document.Decode([]byte(file), new(jsonv1.Txn)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %s", file, err, want)

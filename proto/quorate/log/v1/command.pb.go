@@ -509,7 +509,7 @@ type Settings struct {
 	// The most history.
 	HistoryBytes int64 `protobuf:"varint,2,opt,name=history_bytes,json=historyBytes,proto3" json:"history_bytes,omitempty"`
 	// How long history is kept.
-	HistoryMs int64 `protobuf:"varint,3,opt,name=history_ms,json=historyMs,proto3" json:"history_ms,omitempty"`
+	HistoryAgeMs int64 `protobuf:"varint,3,opt,name=history_age_ms,json=historyAgeMs,proto3" json:"history_age_ms,omitempty"`
 	// The highest feature level that commands may use. Level 0 is the first release.
 	FeatureLevel  uint32 `protobuf:"varint,4,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -560,9 +560,9 @@ func (x *Settings) GetHistoryBytes() int64 {
 	return 0
 }
 
-func (x *Settings) GetHistoryMs() int64 {
+func (x *Settings) GetHistoryAgeMs() int64 {
 	if x != nil {
-		return x.HistoryMs
+		return x.HistoryAgeMs
 	}
 	return 0
 }
@@ -753,13 +753,12 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\afrom_us\x18\x02 \x01(\x03R\x06fromUs\"2\n" +
 	"\x06Expire\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\fR\x04keys\x12\x14\n" +
-	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\x94\x01\n" +
+	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\x9b\x01\n" +
 	"\bSettings\x12\x1f\n" +
 	"\vquota_bytes\x18\x01 \x01(\x03R\n" +
 	"quotaBytes\x12#\n" +
-	"\rhistory_bytes\x18\x02 \x01(\x03R\fhistoryBytes\x12\x1d\n" +
-	"\n" +
-	"history_ms\x18\x03 \x01(\x03R\thistoryMs\x12#\n" +
+	"\rhistory_bytes\x18\x02 \x01(\x03R\fhistoryBytes\x12$\n" +
+	"\x0ehistory_age_ms\x18\x03 \x01(\x03R\fhistoryAgeMs\x12#\n" +
 	"\rfeature_level\x18\x04 \x01(\rR\ffeatureLevel\"\x91\x03\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x17\n" +

@@ -5,7 +5,7 @@ import { millis, rate } from "./format.js";
 
 export const plotSeconds = 120;
 
-export const conflictsOf = (stats) => stats.version_mismatch + stats.key_not_found + (stats.condition_failed ?? 0);
+export const conflictsOf = (stats) => stats.version_mismatch + stats.key_not_found + (stats.condition_not_met ?? 0);
 
 const perSecond = (pick) => (interval) => pick(interval) / Math.max(interval.seconds, 1);
 const percentile = (name) => ({ requests }) => (requests.total ? requests.latency_ms[name] : null);

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"time"
+
+	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
+)
+
+// These are the JSON results that only the command line has. Package jsonv1 has those
+// that it shares with the HTTP API.
+
+// getResult is the answer to a get.
+type getResult struct {
+	jsonv1.Entry
+	Session string `json:"session,omitzero"`
+}
+
+// countResult is the size of a listing.
+type countResult struct {
+	Count   int64  `json:"count"`
+	Session string `json:"session,omitzero"`
+}
+
+// transferResult names the member that has taken over as leader.
+type transferResult struct {
+	Leader string `json:"leader"`
+}
+
+// settingsResult has what every node applies alike.
+type settingsResult struct {
+	QuotaBytes       int64  `json:"quota_bytes"`
+	HistoryBytes     int64  `json:"history_bytes"`
+	HistoryAgeMillis int64  `json:"history_age_ms"`
+	FeatureLevel     uint32 `json:"feature_level"`
+}
+
+// backupResult says what a backup holds, and how long it is.
+type backupResult struct {
+	ClusterID string `json:"cluster_id"`
+	Version   int64  `json:"version"`
+	Keys      int64  `json:"keys"`
+	SizeBytes int64  `json:"size_bytes"`
+}
+
+// rebirthResult is the cluster that a restore or a recovery has founded.
+type rebirthResult struct {
+	ClusterID string `json:"cluster_id"`
+	Version   int64  `json:"version"`
+	Keys      int64  `json:"keys"`
+	// Tokens names the access tokens that are valid in it.
+	Tokens []string `json:"tokens"`
+	// The state is that of the old cluster at this version and time.
+	FromClusterID string    `json:"from_cluster_id"`
+	FromVersion   int64     `json:"from_version"`
+	FromTime      time.Time `json:"from_time"`
+}
+
+// importResult counts the keys that an import wrote and left out, or would have in a dry run.
+type importResult struct {
+	Keys    int64 `json:"keys"`
+	Skipped int64 `json:"skipped"`
+}

@@ -1,0 +1,58 @@
+package httpdoor
+
+import (
+	"time"
+
+	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+)
+
+func statsJSON(wire *pb.StatsResponse) jsonv1.Stats {
+	usage, caches := wire.GetUsage(), wire.GetCaches()
+	s := jsonv1.Stats{
+		Cas: requestStatsJSON(wire.GetCas()), Requests: requestStatsJSON(wire.GetRequests()), Recent: intervalJSON(wire.GetRecent()),
+		HotKeys: []jsonv1.HotKey{}, Operations: map[string]jsonv1.RequestStats{},
+		Usage: jsonv1.Usage{
+			Keys: usage.GetKeys(), Leases: usage.GetLeases(), Version: usage.GetVersion(),
+			Bytes: usage.GetBytes(), QuotaBytes: usage.GetQuotaBytes(), HistoryBytes: usage.GetHistoryBytes(),
+		},
+		Caches: jsonv1.CacheStats{
+			Open: caches.GetOpen(), Invalidations: caches.GetInvalidations(),
+			Waits: caches.GetWaits(), WaitedMillis: float64(caches.GetWaitedUs()) / 1000,
+		},
+	}
+	for _, k := range wire.GetHotKeys() {
+		s.HotKeys = append(s.HotKeys, jsonv1.HotKey{Key: jsonv1.NewKey(k.Key), Failures: k.Failures, Retries: k.Retries, Heat: k.Heat})
+	}
+	for _, op := range wire.GetOperations() {
+		s.Operations[op.Name] = requestStatsJSON(op.Requests)
+	}
+	for _, n := range wire.GetNodes() {
+		s.Nodes = append(s.Nodes, jsonv1.NodeStats{Name: n.Name, Problem: n.Problem, UptimeMillis: n.UptimeMs, Requests: n.Requests, Watches: n.Watches})
+	}
+	for _, second := range wire.GetTimeline() {
+		s.Timeline = append(s.Timeline, intervalJSON(second))
+	}
+	for _, l := range wire.GetLeases() {
+		lease := jsonv1.Lease{ID: l.Id, TTLMillis: l.TtlMs, TTLLeftMillis: l.TtlLeftMs, KeyCount: l.KeyCount}
+		for _, key := range l.Keys {
+			lease.Keys = append(lease.Keys, jsonv1.NewKey(key))
+		}
+		s.Leases = append(s.Leases, lease)
+	}
+	return s
+}
+
+func intervalJSON(v *pb.Interval) jsonv1.Interval {
+	return jsonv1.Interval{Seconds: v.GetSeconds(), Requests: requestStatsJSON(v.GetRequests()), Cas: requestStatsJSON(v.GetCas())}
+}
+
+func requestStatsJSON(s *pb.RequestStats) jsonv1.RequestStats {
+	const us = time.Microsecond
+	l := s.GetLatency()
+	return jsonv1.RequestStats{
+		Total: s.GetTotal(), Success: s.GetSuccess(), VersionMismatch: s.GetVersionMismatch(),
+		KeyNotFound: s.GetKeyNotFound(), ConditionNotMet: s.GetConditionNotMet(), Error: s.GetError(),
+		Latency: jsonv1.NewLatency(time.Duration(l.GetP50Us())*us, time.Duration(l.GetP95Us())*us, time.Duration(l.GetP99Us())*us),
+	}
+}
