@@ -167,10 +167,10 @@ func TestAFieldFromALaterReleaseIsRefusedWhereverItIs(t *testing.T) {
 		pb.KVService_Txn_FullMethodName:        &pb.TxnRequest{Header: header, Txn: txn},
 		pb.KVService_List_FullMethodName:       &pb.ListRequest{Header: header, List: &pb.ListOp{Range: keys()}},
 		pb.WatchService_Watch_FullMethodName:   &pb.WatchRequest{Header: header, Range: keys()},
-		pb.LeaseService_Grant_FullMethodName:   &pb.GrantLeaseRequest{Header: header, TtlMs: 1},
-		pb.LeaseService_Renew_FullMethodName:   &pb.RenewLeaseRequest{Header: header, Id: 1},
-		pb.LeaseService_Revoke_FullMethodName:  &pb.RevokeLeaseRequest{Header: header, Id: 1},
-		pb.LeaseService_Inspect_FullMethodName: &pb.InspectLeaseRequest{Header: header, Id: 1},
+		pb.LeaseService_GrantLease_FullMethodName:   &pb.GrantLeaseRequest{Header: header, TtlMs: 1},
+		pb.LeaseService_RenewLease_FullMethodName:   &pb.RenewLeaseRequest{Header: header, Id: 1},
+		pb.LeaseService_RevokeLease_FullMethodName:  &pb.RevokeLeaseRequest{Header: header, Id: 1},
+		pb.LeaseService_InspectLease_FullMethodName: &pb.InspectLeaseRequest{Header: header, Id: 1},
 	} {
 		for _, part := range partsOf(t, req) {
 			name := string(part.Descriptor().Name())

@@ -72,7 +72,7 @@ func (d *devCluster) form() error {
 		return err
 	}
 	defer c.Close()
-	_, err = c.InitCluster(d.ctx)
+	_, err = c.InitCluster(d.ctx, client.InitClusterRequest{})
 	if errors.Is(err, context.Canceled) {
 		return nil
 	}

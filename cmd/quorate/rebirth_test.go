@@ -46,8 +46,8 @@ func TestABackupUnderLoadIsRestoredAndGrownWithoutRepeatingAVersion(t *testing.T
 	if n := must(strconv.ParseInt(string(counter.Value), 10, 64))(t); n < acknowledged {
 		t.Errorf("the backup has %d increments, and %d were acknowledged before it", n, acknowledged)
 	}
-	if info := must(os.Stat(file))(t); info.Mode().Perm() != 0o600 || info.Size() != saved.Bytes {
-		t.Errorf("the backup has mode %v and %d bytes, want 0600 and %d", info.Mode(), info.Size(), saved.Bytes)
+	if info := must(os.Stat(file))(t); info.Mode().Perm() != 0o600 || info.Size() != saved.SizeBytes {
+		t.Errorf("the backup has mode %v and %d bytes, want 0600 and %d", info.Mode(), info.Size(), saved.SizeBytes)
 	}
 	if err := errors.Join(c.RevokeToken(ctx, "deploy"), brief.Close()); err != nil {
 		t.Fatal(err)
