@@ -17,19 +17,19 @@ const (
 // or past that comes back as it is. If history was trimmed past from, ok is false.
 func (m *Machine) Events(from Mark, keys *quoratev1.KeyRange, withPrevious bool) (events []*quoratev1.Event, next Mark, ok bool) {
 	watched := rangeSpan(keys)
-	weigh := func(c change) int64 {
+	weigh := func(c *change) int64 {
 		switch {
 		case !watched.contains(c.key()):
 			return 0
 		case withPrevious:
-			return c.size()
+			return int64(c.bytes)
 		default:
 			return max(c.after.size(), int64(len(c.key())))
 		}
 	}
-	next, ok = m.walk(from, weigh, func(c change, version int64) {
+	next, ok = m.walk(from, weigh, func(c *change) {
 		if watched.contains(c.key()) {
-			events = append(events, c.event(version, withPrevious))
+			events = append(events, c.event(withPrevious))
 		}
 	})
 	return events, next, ok
@@ -39,11 +39,11 @@ func (m *Machine) Events(from Mark, keys *quoratev1.KeyRange, withPrevious bool)
 // version of each change. It holds the machine's lock: visit must be quick, and
 // must not call the machine.
 func (m *Machine) ChangedKeys(from Mark, visit func(key string, version int64)) (next Mark, ok bool) {
-	return m.walk(from, func(change) int64 { return 0 }, func(c change, version int64) { visit(c.key(), version) })
+	return m.walk(from, func(*change) int64 { return 0 }, func(c *change) { visit(c.key(), c.version()) })
 }
 
 // walk visits one stride of history.
-func (m *Machine) walk(from Mark, weigh func(change) int64, visit func(c change, version int64)) (next Mark, ok bool) {
+func (m *Machine) walk(from Mark, weigh func(*change) int64, visit func(c *change)) (next Mark, ok bool) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	s := m.state
@@ -54,29 +54,29 @@ func (m *Machine) walk(from Mark, weigh func(change) int64, visit func(c change,
 		return from, true
 	}
 	next = s.stride(from, weigh)
-	for at, c := range s.history.changes.ascend(from) {
-		if !at.less(next) {
+	for c := range s.history.changes.from(from) {
+		if !c.at.less(next) {
 			break
 		}
-		visit(c, at.Version+1)
+		visit(c)
 	}
 	return next, true
 }
 
 // stride returns where a walk from the given mark should stop.
-func (s *state) stride(from Mark, weigh func(change) int64) Mark {
+func (s *state) stride(from Mark, weigh func(*change) int64) Mark {
 	var (
 		changes  int
 		bytes    int64
 		boundary = from // the last place between versions
 	)
-	for at, c := range s.history.changes.ascend(from) {
-		if at.N == 0 {
-			boundary = at
+	for c := range s.history.changes.from(from) {
+		if c.at.N == 0 {
+			boundary = c.at
 		}
 		if changes >= strideChanges || bytes >= strideBytes {
 			if boundary == from {
-				return at
+				return c.at
 			}
 			return boundary
 		}
@@ -86,10 +86,10 @@ func (s *state) stride(from Mark, weigh func(change) int64) Mark {
 	return Mark{Version: s.version}
 }
 
-func (c change) event(version int64, withPrevious bool) *quoratev1.Event {
+func (c *change) event(withPrevious bool) *quoratev1.Event {
 	event := &quoratev1.Event{Type: c.kind, Entry: c.after.wire()}
 	if c.after == nil {
-		event.Entry = &quoratev1.Entry{Key: []byte(c.before.key), Version: version}
+		event.Entry = &quoratev1.Entry{Key: []byte(c.before.key), Version: c.version()}
 	}
 	if withPrevious {
 		event.Previous = c.before.wire()

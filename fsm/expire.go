@@ -24,7 +24,7 @@ func (s *state) nextExpiry() int64 {
 	if at, _, ok := s.receipts.byAge.first(); ok {
 		next = min(next, at.timeUS+receiptLifeUS+receiptSlackUS)
 	}
-	if _, c, ok := s.history.changes.first(); ok {
+	if c := s.history.changes.first(); c != nil {
 		next = min(next, c.timeUS+s.settings.historyUS()+historySlackUS)
 	}
 	return next

@@ -18,8 +18,8 @@ const (
 // keeps now fixed gets to a clean read, however fast other keys fall due.
 func (m *Machine) Read(now int64, cmd *logv1.Command) (res *logv1.Result, overdue *logv1.Expire) {
 	for op := range operations(cmd.GetTxn()) {
-		if op.GetList() != nil {
-			return m.freeze().read(now, cmd) // a scan can be long, and must not hold up Apply
+		if op.GetList() != nil || op.GetGet().GetAt() != 0 {
+			return m.freeze().read(now, cmd) // a search can be long, and must not hold up Apply
 		}
 	}
 	m.mu.RLock()

@@ -93,9 +93,9 @@ func (s *state) records(yield func(*logv1.Record) bool) {
 			return
 		}
 	}
-	for at, c := range s.history.changes.all() {
+	for c := range s.history.changes.from(Mark{Version: s.history.trimmed}) {
 		stored := &logv1.StoredChange{
-			Version: at.Version + 1,
+			Version: c.version(),
 			TimeUs:  c.timeUS,
 			Type:    c.kind,
 			Before:  storeEntry(c.before),
