@@ -42,14 +42,6 @@ func checkKnown(cmd *logv1.Command) error {
 	return nil
 }
 
-func decode(encoded []byte) (*logv1.Command, error) {
-	cmd := &logv1.Command{}
-	if err := proto.Unmarshal(encoded, cmd); err != nil {
-		return nil, fmt.Errorf("cannot be decoded, so the log is damaged: %w", err)
-	}
-	return cmd, checkKnown(cmd)
-}
-
 // applyOnce returns cmd's encoded result, and runs it unless it has run before.
 func (s *state) applyOnce(cmd *logv1.Command, roomForLargeResult bool) ([]byte, error) {
 	if _, refusal := s.tokenOf(cmd.GetCredential()); refusal != nil {

@@ -12,6 +12,7 @@ import (
 type Machine struct {
 	mu    sync.RWMutex
 	state *state
+	room  []plainWrite // for the commands of the entry being applied; zero otherwise
 }
 
 // state is all that is replicated. It knows nothing of locks.
@@ -45,16 +46,20 @@ func New() *Machine { return &Machine{state: newState()} }
 // encoded [logv1.Command]. An error means that this release cannot apply the
 // entry: the node must stop, since skipping it would fork the state.
 func (m *Machine) Apply(index uint64, now int64, commands [][]byte) ([][]byte, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if len(m.room) < len(commands) {
+		m.room = make([]plainWrite, 2*len(commands))
+	}
+	defer clear(m.room[:len(commands)])
 	decoded := make([]*logv1.Command, len(commands))
 	for i, encoded := range commands {
 		var err error
-		if decoded[i], err = decode(encoded); err != nil {
+		if decoded[i], err = decode(encoded, &m.room[i]); err != nil {
 			return nil, fmt.Errorf("command %d of log entry %d: %w", i, index, err)
 		}
 	}
 
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	s := m.state
 	s.index, s.now = index, max(s.now, now)
 	results, resultBytes := make([][]byte, len(commands)), 0
