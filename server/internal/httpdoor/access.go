@@ -4,10 +4,8 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"log/slog"
 	"net"
 	"net/http"
-	"strings"
 
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server/internal/tlsport"
@@ -48,17 +46,4 @@ func (d *Door) admit(x *exchange, to audience) (context.Context, error) {
 		err = d.core.RequireAdmin(ctx)
 	}
 	return ctx, err
-}
-
-// serverLog takes the lines of net/http. Anyone can fail a handshake, and is told so, so
-// that is no cause for a warning.
-type serverLog struct{ logger *slog.Logger }
-
-func (l serverLog) Write(line []byte) (int, error) {
-	level, message := slog.LevelWarn, strings.TrimSpace(string(line))
-	if strings.HasPrefix(message, "http: TLS handshake error") {
-		level = slog.LevelDebug
-	}
-	l.logger.Log(context.Background(), level, message)
-	return len(line), nil
 }

@@ -9,8 +9,6 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-var errBodiesFull = errors.New("too many bytes of request bodies")
-
 // readBody reads the whole body, so that the core never waits for a caller and
 // never sees half a value.
 func (x *exchange) readBody(limit int64) (err error) {
@@ -24,9 +22,10 @@ func (x *exchange) readBody(limit int64) (err error) {
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return tooLarge(limit)
 	}
+	if overloaded, ok := errors.AsType[*pb.Error](err); ok {
+		return overloaded
+	}
 	switch {
-	case errors.Is(err, errBodiesFull):
-		return overloaded(x.door.limits.bodyBytes, "bytes of request bodies are under way")
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return refusal{http.StatusRequestTimeout, pb.Errorf(pb.ErrorCode_ERROR_CODE_UNAVAILABLE,
 			"the request did not arrive within %v, which is the limit; send it again", x.door.limits.request)}
@@ -43,10 +42,6 @@ func tooLarge(limit int64) error {
 	return refusal{http.StatusRequestEntityTooLarge, invalid("the body is past the limit of %d bytes (%d MiB); split it", limit, limit>>20)}
 }
 
-func overloaded(limit int64, what string) error {
-	return pb.Errorf(pb.ErrorCode_ERROR_CODE_OVERLOADED, "the node is overloaded: %d %s, which is the limit; try again later", limit, what)
-}
-
 // metered charges for a body as it arrives. To charge for its declared length would
 // let a few callers who send nothing use up everyone's room.
 type metered struct {
@@ -56,11 +51,11 @@ type metered struct {
 
 func (m metered) Read(p []byte) (int, error) {
 	n, err := m.body.Read(p)
-	m.x.held += int64(n)
-	if m.x.door.bodyBytes.Add(int64(n)) > m.x.door.limits.bodyBytes {
-		return n, errBodiesFull
+	if err := m.x.door.bodyBytes.take(int64(n)); err != nil {
+		return 0, err
 	}
+	m.x.held += int64(n)
 	return n, err
 }
 
-func (x *exchange) releaseBody() { x.door.bodyBytes.Add(-x.held) }
+func (x *exchange) releaseBody() { x.door.bodyBytes.give(x.held) }

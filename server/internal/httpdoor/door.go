@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -64,7 +65,7 @@ type Door struct {
 	server *http.Server
 
 	ready              atomic.Bool
-	watches, bodyBytes atomic.Int64
+	watches, bodyBytes budget
 
 	// hangUp ends the context of every request.
 	hangUp context.CancelFunc
@@ -77,7 +78,11 @@ func Open(c *core.Core, cfg Config) *Door { return open(c, cfg, defaultLimits) }
 
 func open(c *core.Core, cfg Config, l limits) *Door {
 	base, hangUp := context.WithCancel(context.Background())
-	d := &Door{core: c, guard: newGuard(cfg.Advertise), routes: routes(cfg.Pprof), limits: l, hangUp: hangUp}
+	d := &Door{
+		core: c, guard: newGuard(cfg.Advertise), routes: routes(cfg.Pprof), limits: l, hangUp: hangUp,
+		watches:   budget{limit: l.watches, what: "watches are open over HTTP"},
+		bodyBytes: budget{limit: l.bodyBytes, what: "bytes of request bodies are under way"},
+	}
 	d.server = &http.Server{
 		Handler:           http.HandlerFunc(d.serve),
 		MaxHeaderBytes:    maxHeaderBytes,
@@ -155,3 +160,16 @@ func (d *Door) Close(grace time.Duration) {
 
 // Wait waits for the Door's goroutines, which end once it and the core are closed.
 func (d *Door) Wait() { d.tasks.Wait() }
+
+// serverLog takes the lines of net/http. Anyone can fail a handshake, and is told so, so
+// that is no cause for a warning.
+type serverLog struct{ logger *slog.Logger }
+
+func (l serverLog) Write(line []byte) (int, error) {
+	level, message := slog.LevelWarn, strings.TrimSpace(string(line))
+	if strings.HasPrefix(message, "http: TLS handshake error") {
+		level = slog.LevelDebug
+	}
+	l.logger.Log(context.Background(), level, message)
+	return len(line), nil
+}

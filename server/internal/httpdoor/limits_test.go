@@ -85,7 +85,7 @@ func TestAWatcherThatStopsReadingIsCutOff(t *testing.T) {
 	}
 	conn := f.raw("GET /v1/watch?since=0 HTTP/1.1\r\nHost: localhost\r\n\r\n")
 	_, _ = conn.Read(make([]byte, 1)) // the watch has begun
-	f.await("the watch ends", func() bool { return f.door.watches.Load() == 0 })
+	f.await("the watch ends", func() bool { return f.door.watches.used.Load() == 0 })
 }
 
 func TestAConnectionPastTheLimitWaitsItsTurn(t *testing.T) {
@@ -110,16 +110,16 @@ func TestWatchesAreBoundedAndLeaveRoomForRequests(t *testing.T) {
 	f.do("GET /v1/watch", "").is(503, "OVERLOADED").has("Retry-After: 1")
 	f.do("PUT /v1/kv/k", "v").is(200)
 	first.body.Close()
-	f.await("the watch ends", func() bool { return f.door.watches.Load() == 0 })
+	f.await("the watch ends", func() bool { return f.door.watches.used.Load() == 0 })
 	f.watch("")
 }
 
 func TestBodiesTogetherAreBounded(t *testing.T) {
 	f := startWith(t, func(l *limits) { l.bodyBytes = 10 })
 	slow := f.raw(beginPut + "Content-Length: 1000\r\n\r\n123456")
-	f.await("six bytes are held", func() bool { return f.door.bodyBytes.Load() == 6 })
+	f.await("six bytes are held", func() bool { return f.door.bodyBytes.used.Load() == 6 })
 	f.do("PUT /v1/kv/k", "12345").is(503, "OVERLOADED")
 	f.do("PUT /v1/kv/k", "1234").is(200)
 	slow.Close()
-	f.await("nothing is held", func() bool { return f.door.bodyBytes.Load() == 0 })
+	f.await("nothing is held", func() bool { return f.door.bodyBytes.used.Load() == 0 })
 }

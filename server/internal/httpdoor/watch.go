@@ -48,10 +48,10 @@ func (d *Door) watch(ctx context.Context, x *exchange) error {
 	if x.err != nil {
 		return x.err
 	}
-	defer d.watches.Add(-1)
-	if d.watches.Add(1) > d.limits.watches {
-		return overloaded(d.limits.watches, "watches are open over HTTP")
+	if err := d.watches.take(1); err != nil {
+		return err
 	}
+	defer d.watches.give(1)
 
 	err := d.core.Watch(ctx, req, s.send)
 	if !s.begun {
