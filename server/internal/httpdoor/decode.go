@@ -26,11 +26,10 @@ const maxTokens = 3 * pb.MaxTxnItems * (pb.MaxMeta + 64)
 // decode reads a transaction as an editor or a shell may have saved it. It refuses
 // all that encoding/json would silently drop or change.
 func decode(body []byte, txn *jsonv1.Txn) error {
-	text, _, err := transform.Bytes(utf16OrAsIs(body), body)
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), body)
 	if err != nil || !utf8.Valid(text) || bytes.IndexByte(text, 0) >= 0 {
 		return errors.New("it is not UTF-8; save it as that, and put binary data in key_base64 or value_base64")
 	}
-	text = bytes.TrimPrefix(text, []byte("\ufeff"))
 	if err := cmp.Or(checkTokens(text), checkEscapes(text)); err != nil {
 		return err
 	}
@@ -38,48 +37,48 @@ func decode(body []byte, txn *jsonv1.Txn) error {
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(txn); err != nil {
 		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-			return fmt.Errorf("%s cannot be a JSON %s; see /openapi.yaml", cmp.Or(strings.ToLower(wrong.Field), "it"), wrong.Value)
+			field := wrong.Field[strings.LastIndex(wrong.Field, ".")+1:] // the rest of its path has Go's names in it
+			return fmt.Errorf("line %d: %s cannot be a JSON %s; see /openapi.yaml", lineAt(text, wrong.Offset), cmp.Or(field, "it"), wrong.Value)
 		}
 		return fmt.Errorf("%s; see /openapi.yaml", strings.TrimPrefix(err.Error(), "json: "))
 	}
 	return txn.Validate()
 }
 
-func utf16OrAsIs(body []byte) transform.Transformer {
-	if bytes.HasPrefix(body, []byte("\xff\xfe")) || bytes.HasPrefix(body, []byte("\xfe\xff")) {
-		return unicode.UTF16(unicode.BigEndian, unicode.ExpectBOM).NewDecoder()
-	}
-	return transform.Nop
-}
+func lineAt(text []byte, offset int64) int { return 1 + bytes.Count(text[:offset], []byte("\n")) }
 
-// checkTokens makes sure that text is one JSON value, of a bounded size, in which no
-// object names a field twice.
+// checkTokens makes sure that text is one JSON value, of a bounded size, whose fields are
+// spelt exactly, given once, and not null: an unset variable must not drop a bound or a TTL.
 func checkTokens(text []byte) error {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.UseNumber()
-	var open []map[string]bool // the names in each open object; nil for an array
-	wantName := false
+	var (
+		open     []scope
+		wantName bool
+		field    string // whose value comes next; empty in an array
+	)
 	for range maxTokens {
 		token, err := decoder.Token()
 		switch {
 		case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 			return errors.New("it ends too soon; send one whole JSON object")
 		case err != nil:
-			return fmt.Errorf("line %d: %w; correct the JSON", 1+bytes.Count(text[:decoder.InputOffset()], []byte("\n")), err)
+			return fmt.Errorf("line %d: %w; correct the JSON", lineAt(text, decoder.InputOffset()), err)
+		case token == nil && len(open) > 0 && !open[len(open)-1].hasList(field):
+			return fmt.Errorf("line %d: %.80s is null; give it a value, or leave it out", lineAt(text, decoder.InputOffset()), cmp.Or(field, "an item"))
 		}
 		if name, ok := token.(string); ok && wantName {
-			names, folded := open[len(open)-1], strings.ToUpper(strings.ToLower(name)) // as encoding/json matches them
-			if names[folded] {
-				return fmt.Errorf("the field %.80q is given twice; give it once", name)
+			if err := open[len(open)-1].add(name); err != nil {
+				return fmt.Errorf("line %d: %w", lineAt(text, decoder.InputOffset()), err)
 			}
-			names[folded], wantName = true, false
+			field, wantName = name, false
 			continue
 		}
 		switch token {
 		case json.Delim('{'):
-			open = append(open, map[string]bool{})
+			open = append(open, scope{field: field, names: map[string]bool{}})
 		case json.Delim('['):
-			open = append(open, nil)
+			open = append(open, scope{field: field})
 		case json.Delim('}'), json.Delim(']'):
 			open = open[:len(open)-1]
 		}
@@ -89,9 +88,34 @@ func checkTokens(text []byte) error {
 			}
 			return nil
 		}
-		wantName = open[len(open)-1] != nil
+		field, wantName = "", open[len(open)-1].names != nil
 	}
 	return fmt.Errorf("it has too many parts: the limit is %d conditions, and as many operations a branch; split it", pb.MaxTxnItems)
+}
+
+// scope is an object or an array that is being read.
+type scope struct {
+	field string          // whose value it is, if any's
+	names map[string]bool // of its fields so far; nil for an array
+}
+
+// add refuses a name that is there already, or that encoding/json would take for another
+// by ignoring case.
+func (s scope) add(name string) error {
+	switch {
+	case strings.ContainsFunc(name, func(r rune) bool { return 'A' <= r && r <= 'Z' || r >= utf8.RuneSelf }):
+		return fmt.Errorf("unknown field %.80q; all names are in lower-case ASCII", name)
+	case s.names[name]:
+		return fmt.Errorf("the field %.80q is given twice; give it once", name)
+	}
+	s.names[name] = true
+	return nil
+}
+
+// hasList reports whether a field is a list. Those may be null, which is how some
+// languages write an empty one.
+func (s scope) hasList(field string) bool {
+	return field == "conditions" || field == "then" || field == "else" || field == "meta" && s.field == "put"
 }
 
 // checkEscapes refuses half a surrogate pair, which would be stored as U+FFFD.

@@ -134,7 +134,7 @@ func TestATransactionThatCouldBeMisreadIsRefused(t *testing.T) {
 		`[]`:                               "cannot be a JSON array",
 		`{` + then + `}{}`:                 "more follows",
 		`{"if":[],` + then + `}`:           `unknown field \"if\"`,
-		`{"Then":[],` + then + `}`:         "given twice",
+		`{"then":[],` + then + `}`:         "given twice",
 		`{"then":[{"delete":{}}]}`:         "one target",
 		`{"then":[{"add":{"delta":"1"}}]}`: "delta cannot be a JSON string",
 
