@@ -11,12 +11,12 @@ import (
 	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// featureLevel is the highest level of commands and snapshots that this release knows.
-const featureLevel = 0
+// MaxFeatureLevel is the highest level of commands and snapshots that this release knows.
+const MaxFeatureLevel = 0
 
 func checkFeatureLevel(level uint32) error {
-	if level > featureLevel {
-		return fmt.Errorf("feature level %d is above this release's %d: upgrade this node", level, featureLevel)
+	if level > MaxFeatureLevel {
+		return fmt.Errorf("feature level %d is above this release's %d: upgrade this node", level, MaxFeatureLevel)
 	}
 	return nil
 }

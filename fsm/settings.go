@@ -13,13 +13,14 @@ const (
 	defaultHistoryMS    = 60 * 60 * 1000
 )
 
-var defaultSettings = settings{defaultQuotaBytes, defaultHistoryBytes, defaultHistoryMS}
+var defaultSettings = settings{quotaBytes: defaultQuotaBytes, historyBytes: defaultHistoryBytes, historyMS: defaultHistoryMS}
 
-// settings are the replicated limits. All are positive.
+// settings are the replicated limits, which are all positive, and the feature level.
 type settings struct {
 	quotaBytes   int64
 	historyBytes int64
 	historyMS    int64
+	featureLevel uint32 // never falls
 }
 
 // changed returns s with each limit that is not 0 in c. A negative one takes its default.
@@ -35,16 +36,18 @@ func (s settings) changed(c *logv1.Settings) settings {
 		historyBytes: pick(c.GetHistoryBytes(), s.historyBytes, defaultSettings.historyBytes),
 		// Capped so that it can be added to a time without overflow.
 		historyMS: min(pick(c.GetHistoryAgeMs(), s.historyMS, defaultSettings.historyMS), quoratev1.MaxTTLMillis),
+
+		featureLevel: max(s.featureLevel, c.GetFeatureLevel()),
 	}
 }
 
 func (s settings) historyUS() int64 { return s.historyMS * microsPerMilli }
 
 func (s settings) stored() *logv1.Settings {
-	return &logv1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryAgeMs: s.historyMS}
+	return &logv1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryAgeMs: s.historyMS, FeatureLevel: s.featureLevel}
 }
 
-// Settings returns the replicated limits.
+// Settings returns the replicated limits and the feature level.
 func (m *Machine) Settings() *logv1.Settings {
 	m.mu.RLock()
 	defer m.mu.RUnlock()

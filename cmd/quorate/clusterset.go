@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,22 +12,28 @@ import (
 )
 
 // The names of the settings.
-const settingQuota, settingHistorySize, settingHistoryAge = "quota", "history-size", "history-age"
+const (
+	settingQuota        = "quota"
+	settingHistorySize  = "history-size"
+	settingHistoryAge   = "history-age"
+	settingFeatureLevel = "feature-level"
+)
 
 func newClusterSetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "set [NAME VALUE]",
-		Short: "Show or change the quota and how much history is kept",
-		Long: `Change a setting on every node at once, and show them all. "default" resets one.
+		Short: "Show or change the quota, the history kept and the feature level",
+		Long: `Change a setting on every node at once, and show them all. "default" resets a limit.
 
   quota          the most live data, such as 4GiB; every node holds it all in memory
   history-size   the most history, for watches and reads at a version
-  history-age    how long history is kept, such as 24h`,
+  history-age    how long history is kept, such as 24h
+  feature-level  turns on what a release adds, once every member runs it; it never falls`,
 		Example: `  quorate cluster set
   quorate cluster set quota 4GiB
   quorate cluster set history-age default`,
 		Args:      takes("[NAME]", "[VALUE]"),
-		ValidArgs: []string{settingQuota, settingHistorySize, settingHistoryAge},
+		ValidArgs: []string{settingQuota, settingHistorySize, settingHistoryAge, settingFeatureLevel},
 	}
 	r := newRemote(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
@@ -54,8 +61,14 @@ func parseSetting(name, value string) (change client.Settings, err error) {
 		setting = &change.HistoryBytes
 	case settingHistoryAge:
 		setting, parse = (*int64)(&change.HistoryAge), parseNanoseconds
+	case settingFeatureLevel:
+		level, err := strconv.ParseUint(value, 10, 32)
+		if err != nil {
+			return change, usagef("%s cannot be %q; give a whole number, such as 1", name, value)
+		}
+		return client.Settings{FeatureLevel: uint32(level)}, nil
 	default:
-		return change, usagef("there is no setting %q; choose %s, %s or %s", name, settingQuota, settingHistorySize, settingHistoryAge)
+		return change, usagef("there is no setting %q; choose %s, %s, %s or %s", name, settingQuota, settingHistorySize, settingHistoryAge, settingFeatureLevel)
 	}
 	if strings.EqualFold(value, "default") {
 		*setting = -1
@@ -86,6 +99,7 @@ func configure(change client.Settings) action {
 			out.row(settingQuota, exactSize(s.QuotaBytes))
 			out.row(settingHistorySize, exactSize(s.HistoryBytes))
 			out.row(settingHistoryAge, s.HistoryAge.String())
+			out.row(settingFeatureLevel, strconv.FormatUint(uint64(s.FeatureLevel), 10))
 		}
 		return nil
 	}

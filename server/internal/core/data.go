@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server/internal/backup"
@@ -20,11 +22,17 @@ const (
 // Configure changes the settings that are given, and returns them all.
 func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.ConfigureResponse, error) {
 	asked := req.GetSettings()
-	change := &logv1.Settings{QuotaBytes: asked.GetQuotaBytes(), HistoryBytes: asked.GetHistoryBytes(), HistoryAgeMs: asked.GetHistoryAgeMs()}
+	change := &logv1.Settings{
+		QuotaBytes: asked.GetQuotaBytes(), HistoryBytes: asked.GetHistoryBytes(), HistoryAgeMs: asked.GetHistoryAgeMs(),
+		FeatureLevel: asked.GetFeatureLevel(),
+	}
 	if err := understood(asked); err != nil {
 		return nil, err
 	}
-	if change.QuotaBytes != 0 || change.HistoryBytes != 0 || change.HistoryAgeMs != 0 {
+	if err := c.mayRaiseLevel(ctx, change.FeatureLevel); err != nil {
+		return nil, err
+	}
+	if proto.Size(change) > 0 {
 		res, err := c.run(ctx, req, &logv1.Command{Kind: &logv1.Command_Configure{Configure: change}})
 		if err != nil {
 			return nil, err
@@ -38,7 +46,10 @@ func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.Con
 }
 
 func configured(s *logv1.Settings) *pb.ConfigureResponse {
-	return &pb.ConfigureResponse{Settings: &pb.Settings{QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAgeMs: s.GetHistoryAgeMs()}}
+	return &pb.ConfigureResponse{Settings: &pb.Settings{
+		QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAgeMs: s.GetHistoryAgeMs(),
+		FeatureLevel: s.GetFeatureLevel(),
+	}}
 }
 
 func validSettings(s *logv1.Settings) error {

@@ -54,6 +54,10 @@ func runErrand[Req any, P message[Req], Resp proto.Message](
 	if err := errors.Join(proto.Unmarshal(body, errand), proto.Unmarshal(errand.Request, req)); err != nil {
 		return nil, err
 	}
+	// The node that passed it on may run a later release.
+	if refusal, ok := errors.AsType[*pb.Error](understood(req)); ok {
+		return proto.Marshal(&logv1.ErrandResult{Error: refusal})
+	}
 	resp, err := handle(ctx, errand.Credential, req)
 	if errors.Is(err, raftstore.ErrRefused) {
 		err = explain(err)

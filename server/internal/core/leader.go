@@ -32,6 +32,7 @@ const (
 	// Questions for every member.
 	opStats   raftstore.Op = 64 // takes a pb.StatsRequest, and returns a nodeReport
 	opDigests raftstore.Op = 65 // returns the auditor's digests
+	opSupport raftstore.Op = 66 // returns a logv1.Support
 )
 
 // answerPeer answers a question that a node has for every member. The store may not be set yet.
@@ -41,6 +42,8 @@ func (c *Core) answerPeer(op raftstore.Op, body []byte) ([]byte, error) {
 		return c.report(body)
 	case opDigests:
 		return c.auditor.answer()
+	case opSupport:
+		return proto.Marshal(&logv1.Support{FeatureLevel: fsm.MaxFeatureLevel})
 	}
 	return nil, fmt.Errorf("%w: it runs an older release", raftstore.ErrUnavailable)
 }

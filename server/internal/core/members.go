@@ -33,7 +33,7 @@ func validAddress(address string) error {
 
 // validMember lets a member be nameless.
 func validMember(m *pb.Member) error {
-	return cmp.Or(validName("node", m.GetId()), validName("node", cmp.Or(m.GetName(), m.GetId())),
+	return cmp.Or(understood(m), validName("node", m.GetId()), validName("node", cmp.Or(m.GetName(), m.GetId())),
 		validAddress(m.GetAddress()), validAddress(m.GetPeerAddress()))
 }
 
@@ -88,7 +88,7 @@ func (c *Core) Describe(ctx context.Context, _ *pb.DescribeRequest) (*pb.Describ
 // Form makes a blank node a founding member.
 func (c *Core) Form(ctx context.Context, req *pb.FormRequest) (*pb.FormResponse, error) {
 	founders, err := membersOf(req.Founders)
-	if err := cmp.Or(c.RequireAdmin(ctx), err); err != nil {
+	if err := cmp.Or(c.RequireAdmin(ctx), understood(req), err); err != nil {
 		return nil, err
 	}
 	if err := c.store.Form(founders, req.ClusterId); err != nil {
@@ -100,7 +100,7 @@ func (c *Core) Form(ctx context.Context, req *pb.FormRequest) (*pb.FormResponse,
 // Join tells the node its cluster, and where the members are.
 func (c *Core) Join(ctx context.Context, req *pb.JoinRequest) (*pb.JoinResponse, error) {
 	members, err := membersOf(req.Members)
-	if err := cmp.Or(c.RequireAdmin(ctx), validName("cluster", req.ClusterId), err); err != nil {
+	if err := cmp.Or(c.RequireAdmin(ctx), understood(req), validName("cluster", req.ClusterId), err); err != nil {
 		return nil, err
 	}
 	if err := c.store.Join(req.ClusterId, members); err != nil {

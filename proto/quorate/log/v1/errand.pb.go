@@ -132,6 +132,52 @@ func (x *ErrandResult) GetResponse() []byte {
 	return nil
 }
 
+// Support is what a member says of its release, when another asks.
+type Support struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The highest feature level that it can apply.
+	FeatureLevel  uint32 `protobuf:"varint,1,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Support) Reset() {
+	*x = Support{}
+	mi := &file_quorate_log_v1_errand_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Support) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Support) ProtoMessage() {}
+
+func (x *Support) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_log_v1_errand_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Support.ProtoReflect.Descriptor instead.
+func (*Support) Descriptor() ([]byte, []int) {
+	return file_quorate_log_v1_errand_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Support) GetFeatureLevel() uint32 {
+	if x != nil {
+		return x.FeatureLevel
+	}
+	return 0
+}
+
 var File_quorate_log_v1_errand_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_errand_proto_rawDesc = "" +
@@ -144,7 +190,9 @@ const file_quorate_log_v1_errand_proto_rawDesc = "" +
 	"\arequest\x18\x02 \x01(\fR\arequest\"S\n" +
 	"\fErrandResult\x12'\n" +
 	"\x05error\x18\x01 \x01(\v2\x11.quorate.v1.ErrorR\x05error\x12\x1a\n" +
-	"\bresponse\x18\x02 \x01(\fR\bresponseB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
+	"\bresponse\x18\x02 \x01(\fR\bresponse\".\n" +
+	"\aSupport\x12#\n" +
+	"\rfeature_level\x18\x01 \x01(\rR\ffeatureLevelB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
 
 var (
 	file_quorate_log_v1_errand_proto_rawDescOnce sync.Once
@@ -158,14 +206,15 @@ func file_quorate_log_v1_errand_proto_rawDescGZIP() []byte {
 	return file_quorate_log_v1_errand_proto_rawDescData
 }
 
-var file_quorate_log_v1_errand_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_quorate_log_v1_errand_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_quorate_log_v1_errand_proto_goTypes = []any{
 	(*Errand)(nil),       // 0: quorate.log.v1.Errand
 	(*ErrandResult)(nil), // 1: quorate.log.v1.ErrandResult
-	(*v1.Error)(nil),     // 2: quorate.v1.Error
+	(*Support)(nil),      // 2: quorate.log.v1.Support
+	(*v1.Error)(nil),     // 3: quorate.v1.Error
 }
 var file_quorate_log_v1_errand_proto_depIdxs = []int32{
-	2, // 0: quorate.log.v1.ErrandResult.error:type_name -> quorate.v1.Error
+	3, // 0: quorate.log.v1.ErrandResult.error:type_name -> quorate.v1.Error
 	1, // [1:1] is the sub-list for method output_type
 	1, // [1:1] is the sub-list for method input_type
 	1, // [1:1] is the sub-list for extension type_name
@@ -184,7 +233,7 @@ func file_quorate_log_v1_errand_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_log_v1_errand_proto_rawDesc), len(file_quorate_log_v1_errand_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
