@@ -27,7 +27,7 @@ func TestAValueIsServedSoThatNoBrowserRunsIt(t *testing.T) {
 func TestAnotherOriginCannotWrite(t *testing.T) {
 	f := start(t)
 	for _, rt := range f.door.routes {
-		if rt.method == http.MethodGet || rt.method == http.MethodHead {
+		if rt.method == http.MethodGet {
 			continue
 		}
 		request := rt.method + " " + strings.NewReplacer("{key}", "k", "{id}", "1").Replace(rt.path)

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
@@ -46,6 +47,7 @@ func setEntry(h http.Header, e *pb.Entry) {
 	setETag(h, e.Version)
 	set("Quorate-Create-Version", e.CreateVersion, true)
 	set("Quorate-Writes", e.Writes, true)
+	h.Set("Quorate-Modified", modified(e).Format(time.RFC3339Nano))
 	set("Quorate-Ttl-Ms", e.TtlMs, e.TtlMs != 0)
 	set("Quorate-Ttl-Left-Ms", e.TtlLeftMs, e.TtlMs != 0 || e.Lease != 0)
 	set("Quorate-Lease", e.Lease, e.Lease != 0)
@@ -117,9 +119,11 @@ func (d *Door) delete(ctx context.Context, x *exchange) error {
 	if demanded != anything && resp.Deleted == 0 {
 		return x.unmet(resp.Header, resp.Current)
 	}
-	return x.reply(http.StatusOK, resp.Header, jsonv1.Write{
-		Status: jsonv1.StatusSuccess, Version: resp.Header.Version, Deleted: &resp.Deleted, Session: resp.Header.Session,
-	})
+	verdict := jsonv1.Write{Status: jsonv1.StatusSuccess, Deleted: &resp.Deleted, Session: resp.Header.Session}
+	if resp.Deleted > 0 { // or the cluster's version is that of another write
+		verdict.Version = resp.Header.Version
+	}
+	return x.reply(http.StatusOK, resp.Header, verdict)
 }
 
 func (d *Door) touch(ctx context.Context, x *exchange) error {

@@ -16,8 +16,8 @@ func TestAValueComesBackByteForByte(t *testing.T) {
 		f.expect("k", value).has("ETag: " + tag)
 		f.do("HEAD /v1/kv/k", "").is(200).has("ETag: "+tag, "Content-Length: "+strconv.Itoa(len(value)))
 	}
-	f.do("DELETE /v1/kv/k", "").is(200, `"deleted":1`)
-	f.do("DELETE /v1/kv/k", "").is(200, `"deleted":0`)
+	f.do("DELETE /v1/kv/k", "").is(200, `"version":5,"deleted":1`)
+	f.do("DELETE /v1/kv/k", "").is(200, `{"status":"SUCCESS","deleted":0,`)
 	f.do("GET /v1/kv/k", "").is(404, "KEY_NOT_FOUND").has("ETag: ")
 }
 
@@ -81,6 +81,7 @@ func TestAllThatIsStoredWithAValueComesBackInHeaders(t *testing.T) {
 	if left, _ := strconv.Atoi(got.header.Get("Quorate-TTL-Left-Ms")); left < 1 || left > 3600001 {
 		t.Errorf("%d ms are left of an hour", left)
 	}
+	f.do("GET /v1/list", "").is(200, `"modified":"`+got.header.Get("Quorate-Modified")+`"`)
 	for _, lifetime := range []string{"last_ttl", "keep_deadline"} {
 		f.do("PUT /v1/kv/k?"+lifetime, "v").is(200)
 		f.expect("k", "v").has("Quorate-TTL-Ms: 3600001")
@@ -168,6 +169,7 @@ func TestWhatIsNotUnderstoodIsRefusedAndChangesNothing(t *testing.T) {
 	f.do("PUT /v1/kv/k", "", `If-Match: "1"`, "If-None-Match: *").is(400, "only one of them")
 	f.do("POST /v1/add/k", "5").is(400, "takes no body")
 	f.do("POST /v1/kv/k", "").is(405, "INVALID_REQUEST").has("Allow: DELETE, GET, HEAD, PUT")
+	f.do("HEAD /v1/watch", "").is(405).has("Allow: GET")
 	f.do("GET /v1/kv", "").is(404, "INVALID_REQUEST", "no route")
 	f.do("DELETE /v1%2Fkv/k", "").is(404, "no route")
 	f.expect("k", "7").has(`ETag: "1"`, "Quorate-TTL-Ms: ")

@@ -7,6 +7,8 @@ func TestANodeIsHealthyWhileItRunsAndReadyWhileItCanServe(t *testing.T) {
 	f := startBlank(t, Config{}, defaultLimits)
 	f.do("GET /healthz", "").is(200)
 	f.do("GET /readyz", "").is(503, "UNAVAILABLE")
+	f.do("HEAD /healthz", "").is(200)
+	f.do("HEAD /readyz", "").is(503)
 	f.do("PUT /v1/kv/k", "v").is(503, "UNAVAILABLE", "quorate cluster init")
 
 	f.form()

@@ -4,7 +4,9 @@ info:
   version: '1'
   description: >-
     A strongly consistent key-value service. Any node takes any request. Unknown query parameters
-    and JSON fields are refused. Replies may gain fields in later releases.
+    and JSON fields are refused. Every GET but a watch or a profile also takes HEAD. Later releases
+    may add routes, parameters, fields of replies and codes of errors. Treat an unknown code as
+    OUTCOME_UNKNOWN.
 servers:
   - url: /
 # A node without TLS asks for nothing. One with TLS takes an admin certificate instead of a token.
@@ -29,6 +31,7 @@ paths:
       responses:
         '200': {$ref: '#/components/responses/Value'}
         '304': {$ref: '#/components/responses/Value'}
+        '404': {$ref: '#/components/responses/Error'}
         '412': {$ref: '#/components/responses/Write'}
         default: {$ref: '#/components/responses/Error'}
     head:
@@ -45,6 +48,7 @@ paths:
       responses:
         '200': {$ref: '#/components/responses/Value'}
         '304': {$ref: '#/components/responses/Value'}
+        '404': {$ref: '#/components/responses/Error'}
         '412': {$ref: '#/components/responses/Write'}
         default: {$ref: '#/components/responses/Error'}
     put:
@@ -191,7 +195,7 @@ paths:
 
   /v1/txn:
     post:
-      operationId: transact
+      operationId: txn
       summary: Run a transaction
       parameters:
         - $ref: '#/components/parameters/MaxStaleness'
@@ -345,6 +349,7 @@ paths:
     get:
       operationId: health
       summary: Say whether the node runs
+      security: []
       responses:
         '200':
           description: It runs, with or without a quorum.
@@ -357,6 +362,7 @@ paths:
     get:
       operationId: readiness
       summary: Say whether the node can serve
+      security: []
       responses:
         '200':
           description: It has a leader, and has caught up.
@@ -533,6 +539,7 @@ components:
         Quorate-Session: {$ref: '#/components/headers/Session'}
         Quorate-Create-Version: {description: The version that created the key., schema: {type: integer}}
         Quorate-Writes: {description: Its writes since then., schema: {type: integer}}
+        Quorate-Modified: {description: The cluster time of the last one., schema: {type: string, format: date-time}}
         Quorate-Ttl-Ms: {description: The full length of its TTL., schema: {type: integer}}
         Quorate-Ttl-Left-Ms: {description: The time left on its TTL or lease., schema: {type: integer}}
         Quorate-Lease: {description: Its lease., schema: {type: integer}}
@@ -580,6 +587,7 @@ components:
     Error:
       description: A failure. A write was not applied, unless the code is OUTCOME_UNKNOWN, TOO_LATE or NOT_ON_ALL_REPLICAS.
       headers:
+        Retry-After: {description: 'With 503, the seconds to wait.', schema: {type: integer}}
         Quorate-Session: {$ref: '#/components/headers/Session'}
       content:
         application/json:
@@ -605,7 +613,7 @@ components:
         modified: {type: string, format: date-time}
         folder: {type: boolean}
     Write:
-      description: The verdict on a write of one key.
+      description: The verdict on a write of one key. A delete that found no key has no version.
       type: object
       required: [status]
       properties:
@@ -661,8 +669,14 @@ components:
         ttl_ms: {type: integer, format: int64}
         ttl_left_ms: {type: integer, format: int64}
         key_count: {type: integer, format: int64}
-        keys: {type: array, items: {$ref: '#/components/schemas/Entry'}}
+        keys: {type: array, items: {$ref: '#/components/schemas/Key'}}
         session: {type: string}
+    Key:
+      description: A key, in base64 if it is not UTF-8.
+      type: object
+      properties:
+        key: {type: string}
+        key_base64: {type: string, format: byte}
     Status:
       description: The leader is empty if the node knows none. Spare voters is how many more can fail, and negative without a quorum. The verdict is for people.
       type: object
@@ -774,7 +788,7 @@ components:
         history_bytes: {type: integer, format: int64}
         version: {type: integer, format: int64}
     Txn:
-      description: If every condition holds, then runs, and otherwise else. Each list has up to 256 items.
+      description: If every condition holds, then runs, and otherwise else. Each list has up to 256 items. Only a list may be null.
       type: object
       properties:
         conditions: {type: array, items: {$ref: '#/components/schemas/Condition'}}

@@ -18,6 +18,12 @@ func TestOpenAPIHasExactlyTheRoutesAndTheirParameters(t *testing.T) {
 	var documented, served []string
 	for pattern, methods := range s.Paths {
 		for method, op := range methods {
+			if method == "head" {
+				if !slices.Equal(op.Parameters, methods["get"].Parameters) {
+					t.Errorf("HEAD %s does not take the parameters of its GET", pattern)
+				}
+				continue
+			}
 			name := strings.ToUpper(method) + " " + pattern
 			documented = append(documented, name)
 			if op.RequestBody != nil {

@@ -31,10 +31,12 @@ func bareEntryJSON(e *pb.Entry) *jsonv1.Entry {
 		TTLMillis: e.TtlMs, TTLLeftMillis: e.TtlLeftMs, Lease: e.Lease, Meta: e.Meta, Flags: e.Flags, Writes: e.Writes,
 	}
 	if e.ModifiedUs != 0 {
-		entry.Modified = time.UnixMicro(e.ModifiedUs).UTC()
+		entry.Modified = modified(e)
 	}
 	return entry
 }
+
+func modified(e *pb.Entry) time.Time { return time.UnixMicro(e.ModifiedUs).UTC() }
 
 // itemsJSON puts a page's entries and folders in the order of their listing.
 func itemsJSON(op *pb.ListOp, page *pb.OperationResult) []jsonv1.Entry {

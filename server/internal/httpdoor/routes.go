@@ -36,7 +36,6 @@ func routes(pprof bool) []route {
 
 	table := []route{
 		{method: "GET", path: "/v1/kv/{key}", serve: (*Door).get, query: reading("at"), headers: session(ifMatch, ifNoneMatch)},
-		{method: "HEAD", path: "/v1/kv/{key}", serve: (*Door).get, query: reading("at"), headers: session(ifMatch, ifNoneMatch)},
 		{
 			method: "PUT", path: "/v1/kv/{key}", serve: (*Door).put, query: writing("ttl", "lease", "last_ttl", "keep_deadline", "attempt"),
 			headers: once(ifMatch, ifNoneMatch, headerFlags, headerMeta), maxBody: pb.MaxValueBytes,
@@ -86,11 +85,11 @@ func (d *Door) match(x *exchange) (*route, error) {
 		rt := &d.routes[i]
 		variable, ok := rt.fits(path)
 		switch {
-		case ok && rt.method == x.r.Method:
+		case ok && slices.Contains(rt.methods(), x.r.Method):
 			x.variable = variable
 			return rt, nil
 		case ok:
-			allowed = append(allowed, rt.method)
+			allowed = append(allowed, rt.methods()...)
 		}
 	}
 	if len(allowed) == 0 {
@@ -100,6 +99,14 @@ func (d *Door) match(x *exchange) (*route, error) {
 	methods := strings.Join(allowed, ", ")
 	x.w.Header().Set("Allow", methods)
 	return nil, refusal{http.StatusMethodNotAllowed, invalid("%.80q does not take %.20s; use %s", path, x.r.Method, methods)}
+}
+
+// methods adds HEAD to a GET whose reply ends. Load balancers probe with it.
+func (rt *route) methods() []string {
+	if rt.method == http.MethodGet && !rt.stream {
+		return []string{http.MethodGet, http.MethodHead}
+	}
+	return []string{rt.method}
 }
 
 // fits reports whether an escaped path is the route's, and decodes its variable.
