@@ -13,7 +13,8 @@ func newAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add KEY [DELTA]",
 		Short: "Add to a counter",
-		Long: `Add DELTA, or 1, to a counter in one step, and print the sum.
+		Long: `Add DELTA, or 1, to a counter in one step, and print the sum. With -o json it also prints
+the version of the write.
 
 A counter is a signed 64-bit number stored as decimal text, and an absent key counts as 0.
 A sum beyond --min or --max changes nothing, and exits with 4.`,
@@ -30,15 +31,16 @@ A sum beyond --min or --max changes nothing, and exits with 4.`,
 		if err := l.check(); err != nil {
 			return err
 		}
-		delta := number{value: new(int64(1)), min: math.MinInt64}
+		delta := int64(1)
 		if len(args) > 1 {
-			if err := delta.Set(args[1]); err != nil {
+			var err error
+			if delta, err = parseNumber(args[1], math.MinInt64, math.MaxInt64); err != nil {
 				return usagef("DELTA is %q; %w", args[1], err)
 			}
 		}
 		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
 			res, err := c.AddWith(ctx, client.AddRequest{
-				Key: args[0], Delta: delta.get(), Min: lowest.value, Max: highest.value, TTL: l.ttl, Lease: l.leaseID(),
+				Key: args[0], Delta: delta, Min: lowest.value, Max: highest.value, TTL: l.ttl, Lease: l.leaseID(),
 			})
 			if err != nil {
 				return err

@@ -33,6 +33,16 @@ func oneOf(cmd *cobra.Command, names ...string) error {
 	return nil
 }
 
+// excludes refuses the flag name together with any of the others.
+func excludes(cmd *cobra.Command, name string, others ...string) error {
+	for _, other := range others {
+		if err := oneOf(cmd, name, other); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 var negativeNumber = regexp.MustCompile(`^-\.?[0-9]`)
 
 // protectNegatives moves the arguments behind a "--" if one is a negative number,

@@ -40,7 +40,8 @@ func newBenchCommand() *cobra.Command {
   watch    writes, each timed until its event arrives
 
 It works under a new prefix, and deletes its keys at the end, also after Ctrl-C.
-Without --rate it loads the cluster as hard as its callers can, which other users will feel.`,
+Without --rate it loads the cluster as hard as its callers can, which other users will feel.
+--timeout bounds each call.`,
 		Example: `  quorate bench
   quorate bench get --callers 256 --consistency eventual
   quorate bench cas --rate 500 --duration 1m -o json`,
@@ -48,23 +49,18 @@ Without --rate it loads the cluster as hard as its callers can, which other user
 		ValidArgs: bench.Workloads(),
 	}
 	r := newRemote(cmd).withConsistency()
-	var config bench.Config
+	config := bench.Config{Plan: load.Plan{Callers: 64}, Keys: 10_000, ValueBytes: 256, ReadPercent: 90}
 	addDuration(cmd, &config.Duration, "duration", "how long to run (default 10s, unless --calls is given)")
 	cmd.Flags().StringVar(&config.Prefix, "prefix", "quorate-bench/", "`prefix` under which it makes one of its own")
 	calls := addNumber(cmd, "calls", 1, "stop after this many calls")
 	rate := addNumber(cmd, "rate", 1, "calls a second, each timed from when it was due (default as many as are answered)")
-	sizes := benchSizes{
-		{&config.Callers, "callers", 64, maxBenchCallers, nil, addNumber(cmd, "callers", 1, "how many calls can be under way at once (default 64)")},
-		{&config.Keys, "keys", 10_000, maxBenchKeys, []string{"put", "get", "mix"}, addNumber(cmd, "keys", 1, "how many keys put, get and mix choose from (default 10000)")},
-		{&config.ValueBytes, "value-size", 256, pb.MaxValueBytes, nil, addNumber(cmd, "value-size", load.StampBytes, "bytes in a value (default 256)")},
-		{&config.ReadPercent, "reads", 90, 100, []string{"mix"}, addNumber(cmd, "reads", 0, "percentage of mix that reads (default 90)")},
-	}
+	addCount(cmd, &config.Callers, "callers", 1, maxBenchCallers, "how many calls can be under way at once")
+	addCount(cmd, &config.Keys, "keys", 1, maxBenchKeys, "how many keys put, get and mix choose from")
+	addCount(cmd, &config.ValueBytes, "value-bytes", load.StampBytes, pb.MaxValueBytes, "bytes in a value")
+	addCount(cmd, &config.ReadPercent, "read-percent", 0, 100, "percentage of mix that reads")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		config.Workload = append(args, "cas")[0]
-		if !slices.Contains(bench.Workloads(), config.Workload) {
-			return usagef("unknown workload %q; choose one of %s", config.Workload, strings.Join(bench.Workloads(), ", "))
-		}
-		if err := sizes.apply(config.Workload); err != nil {
+		if err := checkWorkload(cmd, config.Workload); err != nil {
 			return err
 		}
 		config.Calls, config.Rate, config.Timeout = calls.get(), rate.get(), r.timeout
@@ -78,26 +74,14 @@ Without --rate it loads the cluster as hard as its callers can, which other user
 	return cmd
 }
 
-// benchSizes is the flags that have a default and an upper bound.
-type benchSizes []struct {
-	into           *int
-	flag           string
-	standard, most int64
-	workloads      []string // that use it; nil for all
-	given          *number
-}
-
-func (sizes benchSizes) apply(workload string) error {
-	for _, s := range sizes {
-		switch {
-		case s.given.value == nil:
-			*s.into = int(s.standard)
-		case s.workloads != nil && !slices.Contains(s.workloads, workload):
-			return usagef("--%s is for %s, not %s; leave it out", s.flag, strings.Join(s.workloads, ", "), workload)
-		case s.given.get() > s.most:
-			return usagef("--%s is too large; it can be at most %d", s.flag, s.most)
-		default:
-			*s.into = int(s.given.get())
+// checkWorkload also refuses the flags that the workload would ignore.
+func checkWorkload(cmd *cobra.Command, workload string) error {
+	if !slices.Contains(bench.Workloads(), workload) {
+		return usagef("unknown workload %q; choose one of %s", workload, strings.Join(bench.Workloads(), ", "))
+	}
+	for flag, users := range map[string][]string{"keys": {"put", "get", "mix"}, "read-percent": {"mix"}} {
+		if cmd.Flags().Changed(flag) && !slices.Contains(users, workload) {
+			return usagef("--%s is for %s, not %s; leave it out", flag, strings.Join(users, ", "), workload)
 		}
 	}
 	return nil

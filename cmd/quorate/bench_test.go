@@ -62,7 +62,7 @@ func TestBenchReportsTheCallsThatTheClusterCountedAndCleansUp(t *testing.T) {
 	c := startBenchCluster(t)
 	for args, operations := range map[string][]string{
 		"cas": {"cas"}, "cas --rate 1000": {"cas"}, "hot-key": {"cas"}, "watch": {"put"}, "put --keys 600": {"put"},
-		"get --keys 600": {"get"}, "mix --keys 9 --reads 50 --value-size 300000": {"get", "put"},
+		"get --keys 600": {"get"}, "mix --keys 9 --read-percent 50 --value-bytes 300000": {"get", "put"},
 	} {
 		before := c.stats()
 		report, err := c.bench(t.Context(), args+" --calls 40 --callers 8")
@@ -106,7 +106,7 @@ func TestBenchFailsIfCallsDoAndStillCleansUp(t *testing.T) {
 	if _, err := c.client.Configure(t.Context(), client.Settings{QuotaBytes: 1 << 20}); err != nil {
 		t.Fatal(err)
 	}
-	report, err := c.bench(t.Context(), "put --keys 50 --calls 20 --callers 1 --value-size 600000")
+	report, err := c.bench(t.Context(), "put --keys 50 --calls 20 --callers 1 --value-bytes 600000")
 	if !errors.Is(err, client.ErrQuotaExceeded) || report.Succeeded == 0 || report.Succeeded+report.Failed != 20 {
 		t.Errorf("got %+v, %v; want some of 20 calls past the quota", report, err)
 	}
@@ -117,8 +117,8 @@ func TestBenchRefusesFlagsThatMakeNoSense(t *testing.T) {
 	t.Parallel()
 	c := startBenchCluster(t)
 	for args, want := range map[string]string{
-		"frob": "choose one of cas, get", "cas put": "unexpected argument", "--keys 5": "not cas", "mix --reads 101": "at most 100",
-		"--callers 0": "at least 1", "--value-size 1048577": "at most 1048576", "--duration 5": "with a unit",
+		"frob": "choose one of cas, get", "cas put": "unexpected argument", "--keys 5": "not cas", "mix --read-percent 101": "at most 100",
+		"--callers 0": "at least 1", "--value-bytes 1048577": "at most 1048576", "--duration 5": "with a unit",
 		"--prefix " + strings.Repeat("p", 4096): "4 KiB",
 	} {
 		if _, err := c.bench(t.Context(), args); err == nil || !strings.Contains(err.Error(), want) {

@@ -1,8 +1,8 @@
 package main
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -23,6 +23,7 @@ type checkOptions struct {
 	credentials          *credentials
 	nodes, seed          *number
 	consistency, history string
+	format               string
 }
 
 func newCheckCommand() *cobra.Command {
@@ -36,27 +37,28 @@ no faults, under a key prefix that is deleted afterwards.
 
 The exit code is 0 for a pass, 1 for a violation, and 9 if the run was inconclusive.`,
 		Example: `  quorate check
-  quorate check --nodes 5 --duration 2m --seed 7 --out results
-  quorate check --workload register --consistency eventual --faults partition  # finds a stale read
-  quorate check --workload register --via memcached
+  quorate check --nodes 5 --duration 2m --seed 7 --report-dir results
+  quorate check --workloads register --consistency eventual --faults partition  # a stale read
+  quorate check --workloads register --via memcached
   quorate check --history results/history.jsonl`,
 		Args: takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringSliceVar(&o.config.Workloads, "workload", nil, "`names` from "+strings.Join(jepsen.Workloads(), ", ")+" (default all)")
+	flags.StringSliceVar(&o.config.Workloads, "workloads", nil, "`names` from "+strings.Join(jepsen.Workloads(), ", ")+" (default all)")
 	flags.StringSliceVar(&o.config.Faults, "faults", nil, "`names` from "+strings.Join(jepsen.Faults(), ", ")+"; or none (default all)")
 	addDuration(cmd, &o.config.Duration, "duration", "how long to run, unless the faults need longer to strike once each")
 	o.nodes = addNumber(cmd, "nodes", 1, "how many nodes to start (default 3)")
 	flags.StringVar(&o.consistency, "consistency", "quorum", "`level` of the register workload, which is held to linearizability at any")
 	flags.StringVar(&o.config.Via, "via", "grpc", "`door` of the register workload: "+strings.Join(jepsen.Doors(), ", "))
 	o.seed = addNumber(cmd, "seed", 0, "fixes the order of the faults and the workloads' choices (default a random one)")
-	flags.StringVar(&o.config.Out, "out", "", "`directory` for the report, the history and the nodes' logs")
+	flags.StringVar(&o.config.Out, "report-dir", "", "`directory` for the report, the history and the nodes' logs")
 	// Never from the environment: a bare `quorate check` must not load a cluster in use.
 	flags.StringSliceVar(&o.config.Client.Endpoints, "endpoints", nil, "`addresses` of a running cluster to check, with commas between")
 	o.credentials = addCredentials(cmd)
 	flags.StringVar(&o.history, "history", "", "judge the history `file` of an earlier check again")
-	completeFrom(cmd, "workload", jepsen.Workloads()...)
+	addFormat(cmd, &o.format)
+	completeFrom(cmd, "workloads", jepsen.Workloads()...)
 	completeFrom(cmd, "faults", append(jepsen.Faults(), "none")...)
 	completeFrom(cmd, "via", jepsen.Doors()...)
 	return cmd
@@ -64,22 +66,29 @@ The exit code is 0 for a pass, 1 for a violation, and 9 if the run was inconclus
 
 func (o *checkOptions) run(cmd *cobra.Command) error {
 	res, err := o.check(cmd)
-	fmt.Fprint(cmd.OutOrStdout(), res.Summary)
-	switch {
-	case errors.Is(err, jepsen.ErrInvalid):
-		return usagef("%w", err)
-	case err != nil:
+	if errors.Is(err, jepsen.ErrInvalid) {
+		err = usagef("%w", err)
+	}
+	out := newPrinter(cmd, o.format)
+	if res.Verdict != "" { // there can be one although its report could not be saved
+		text := strings.TrimSuffix(res.Summary, "\n")
+		if err != nil {
+			res.Report = ""
+		} else if res.Report != "" {
+			text += "\nreport: " + printable(res.Report)
+		}
+		out.result(checkResult{Verdict: string(res.Verdict), Summary: res.Summary, Report: res.Report}, text)
+	}
+	if err := cmp.Or(err, out.flush()); err != nil {
 		return err
-	case res.Report != "":
-		fmt.Fprintln(cmd.OutOrStdout(), "report:", printable(res.Report))
 	}
 	switch res.Verdict {
 	case jepsen.Pass:
 		return nil
 	case jepsen.Inconclusive:
-		return &exitError{code: exitInconclusive}
+		return exitStatus(exitInconclusive)
 	}
-	return &exitError{code: exitFailure}
+	return exitStatus(exitFailure)
 }
 
 func (o *checkOptions) check(cmd *cobra.Command) (jepsen.Result, error) {
@@ -92,17 +101,15 @@ func (o *checkOptions) check(cmd *cobra.Command) (jepsen.Result, error) {
 		defer stop()
 		return jepsen.Run(ctx, config)
 	}
-	for _, flag := range []string{"workload", "faults", "duration", "nodes", "consistency", "via", "seed", "endpoints"} {
-		if err := oneOf(cmd, "history", flag); err != nil {
-			return jepsen.Result{}, err
-		}
+	if err := excludes(cmd, "history", "workloads", "faults", "duration", "nodes", "consistency", "via", "seed", "endpoints"); err != nil {
+		return jepsen.Result{}, err
 	}
 	return jepsen.Judge(o.history, o.config.Out)
 }
 
 func (o *checkOptions) complete(cmd *cobra.Command) (config jepsen.Config, err error) {
 	config = o.config
-	for flag, list := range map[string][]string{"workload": config.Workloads, "faults": config.Faults, "endpoints": config.Client.Endpoints} {
+	for flag, list := range map[string][]string{"workloads": config.Workloads, "faults": config.Faults, "endpoints": config.Client.Endpoints} {
 		if cmd.Flags().Changed(flag) && len(list) == 0 {
 			return config, usagef("--%s is empty; see `quorate check --help`", flag)
 		}

@@ -25,12 +25,12 @@ func TestCheckExitsWithItsVerdict(t *testing.T) {
 	t.Parallel()
 	out := t.TempDir()
 	wantCheck(t, exitFailure, "stale read",
-		"--workload", "register", "--consistency", "eventual", "--faults", "partition", "--duration", "5s", "--out", out)
-	wantCheck(t, exitFailure, "stale read", "--history", filepath.Join(out, "history.jsonl"))
+		"--workloads", "register", "--consistency", "eventual", "--faults", "partition", "--duration", "5s", "--report-dir", out)
+	wantCheck(t, exitFailure, `{"verdict":"violation","summary":"register`, "--history", filepath.Join(out, "history.jsonl"), "-o", "json")
 	if report, err := os.ReadFile(filepath.Join(out, "report.html")); !strings.Contains(string(report), "register: stale read") {
 		t.Errorf("the report does not show the stale read: %v", err)
 	}
-	wantCheck(t, exitInconclusive, "run for longer", "--workload", "session", "--faults", "none", "--duration", "1ns", "--out", out)
+	wantCheck(t, exitInconclusive, "run for longer", "--workloads", "session", "--faults", "none", "--duration", "1ns", "--report-dir", out)
 }
 
 func TestCheckLeavesARunningClusterAsItWas(t *testing.T) {
@@ -40,7 +40,7 @@ func TestCheckLeavesARunningClusterAsItWas(t *testing.T) {
 	if _, err := c.Put(t.Context(), "mine", []byte("v")); err != nil {
 		t.Fatal(err)
 	}
-	wantCheck(t, exitOK, "PASS", "--endpoints", strings.Join(cluster.Endpoints(), ","), "--workload", "register,watch,nearcache", "--duration", "3s")
+	wantCheck(t, exitOK, "PASS", "--endpoints", strings.Join(cluster.Endpoints(), ","), "--workloads", "register,watch,nearcache", "--duration", "3s")
 	if left, err := c.Count(t.Context(), client.ListRequest{}); err != nil || left.Count != 1 {
 		t.Errorf("%d keys are left, and there was 1: %v", left.Count, err)
 	}
@@ -49,12 +49,12 @@ func TestCheckLeavesARunningClusterAsItWas(t *testing.T) {
 func TestCheckRefusesWhatItCannotRun(t *testing.T) {
 	t.Parallel()
 	for says, args := range map[string]string{
-		"choose from register":  "--workload regsiter",
+		"choose from register":  "--workloads regsiter",
 		"choose from kill":      "--faults kill,flood",
 		"--faults is empty":     "--faults=",
 		"--endpoints is empty":  "--endpoints=",
 		"choose from grpc":      "--via smtp",
-		"only the register":     "--via http --workload bank",
+		"only the register":     "--via http --workloads bank",
 		"through gRPC alone":    "--via http --endpoints no-port",
 		"no consistency levels": "--via memcached --consistency one",
 		"from 3 to 9":           "--nodes 2",
@@ -63,7 +63,7 @@ func TestCheckRefusesWhatItCannotRun(t *testing.T) {
 		"checked as it is":      "--endpoints no-port --faults kill",
 		"do not go together":    "--history h --seed 1",
 		"of an earlier check":   "--history missing.jsonl",
-		"that can be written":   "--out check_test.go",
+		"that can be written":   "--report-dir check_test.go",
 		"unexpected argument":   "register",
 		"it must be at least 0": "--seed=-1",
 	} {

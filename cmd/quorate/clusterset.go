@@ -79,8 +79,7 @@ func parseSetting(name, value string) (change client.Settings, err error) {
 }
 
 func parseNanoseconds(text string) (int64, error) {
-	var d positiveDuration
-	err := d.Set(text)
+	d, err := parseDuration(text)
 	return int64(d), err
 }
 

@@ -21,9 +21,9 @@ It exits with 3 if the key does not exist. A prefix without keys is no error.`,
 		Args: takes("KEY"),
 	}
 	r := newRemote(cmd).withConsistency()
-	version := addNumber(cmd, "version", 1, "delete only if the key has this version")
+	version := addNumber(cmd, "version", 1, "delete only if the key has this `version`")
 	prefix := cmd.Flags().Bool("prefix", false, "delete every key that starts with KEY")
-	all := cmd.Flags().Bool("all", false, "allow an empty prefix, which deletes every key")
+	all := cmd.Flags().Bool("all", false, "confirm that an empty prefix is meant, which deletes every key")
 	previous := cmd.Flags().Bool("with-previous", false, "print the deleted entries in place of the version")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		key := args[0]

@@ -30,7 +30,7 @@ type devOptions struct {
 }
 
 func newDevCommand() *cobra.Command {
-	var o devOptions
+	o := devOptions{nodes: 3}
 	cmd := &cobra.Command{
 		Use:   "dev",
 		Short: "Run a whole cluster on this machine",
@@ -40,7 +40,7 @@ Its data is deleted on exit, unless --data-dir says where to keep it.`,
 		Args: takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
-	cmd.Flags().IntVar(&o.nodes, "nodes", 3, "how many nodes to run")
+	addCount(cmd, &o.nodes, "nodes", 1, maxDevNodes, "how many nodes to run")
 	cmd.Flags().StringVar(&o.dataDir, "data-dir", "", "`directory` in which to keep the data across runs")
 	cmd.Flags().StringVar(&o.listen, "listen", defaultAddress, "`address` of the first node")
 	addMemcachedFlags(cmd, &o.memcachedListen, &o.memcachedPrefix)
@@ -49,9 +49,6 @@ Its data is deleted on exit, unless --data-dir says where to keep it.`,
 }
 
 func (o *devOptions) run(cmd *cobra.Command) (err error) {
-	if o.nodes < 1 || o.nodes > maxDevNodes {
-		return usagef("--nodes is %d; choose from 1 to %d", o.nodes, maxDevNodes)
-	}
 	_, port, err := splitAddress("--listen", o.listen)
 	if err != nil {
 		return err

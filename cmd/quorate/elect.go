@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -16,7 +15,7 @@ func newElectCommand() *cobra.Command {
 		Use:   "elect NAME [-- COMMAND...]",
 		Short: "Run a command while leading an election, or show who leads",
 		Long: "Campaign in an election, run a command once elected, and resign when it ends.\n" +
-			"Without a command, print the leader's token and value.\n\n" + holdingHelp,
+			"Without a command, print the leader's fencing token and value.\n\n" + holdingHelp,
 		Example: `  quorate elect scheduler --value host-1:8080 -- ./scheduler
   quorate elect scheduler             # exits with 3 if nobody leads
   quorate elect scheduler --observe   # a line for each change; token 0 is nobody`,
@@ -66,7 +65,7 @@ func (e election) campaign(ctx context.Context, c *client.Client, out *printer) 
 	if err != nil {
 		return nil, err
 	}
-	if leader.Token != 0 && !out.isJSON {
+	if leader.Token != 0 {
 		out.notef("election %q is led by %q; waiting", e.name, leader.Value)
 	}
 	return coord.NewElection(c, e.name, coord.WithTTL(e.ttl)).Campaign(ctx, e.value)
@@ -78,7 +77,7 @@ func (e election) show(ctx context.Context, c *client.Client, out *printer) erro
 		return err
 	}
 	if leader.Token == 0 {
-		return &exitError{exitKeyNotFound, fmt.Errorf("nobody leads election %q; start a candidate, or wait with --observe", e.name)}
+		return failf(exitKeyNotFound, "nobody leads election %q; start a candidate, or wait with --observe", e.name)
 	}
 	return printLeader(out, leader)
 }
@@ -108,6 +107,6 @@ func printLeader(out *printer, leader coord.Leader) error {
 }
 
 type leaderJSON struct {
-	Token int64 `json:"token"`
+	Token int64 `json:"fencing_token"`
 	jsonv1.Value
 }

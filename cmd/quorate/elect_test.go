@@ -9,12 +9,13 @@ import (
 func TestElectRunsOneLeaderAtATimeAndShowsWho(t *testing.T) {
 	s := newLockScene(t)
 	s.start("elect", "job").exits(exitKeyNotFound, "nobody leads")
+	s.start("elect", "job", "-o", "json").exits(exitKeyNotFound, `"code":"KEY_NOT_FOUND"`)
 	observer := s.start("elect", "job", "--observe", "-o", "json")
-	observer.says(`{"token":0,"value":""}`)
+	observer.says(`{"fencing_token":0,"value":""}`)
 
 	blue := s.hold("elect", "job", "--value", "blue\x1b")
 	token := blue.token()
-	observer.says(fmt.Sprintf(`{"token":%d,"value":"blue\u001b"}`, token))
+	observer.says(fmt.Sprintf(`{"fencing_token":%d,"value":"blue\u001b"}`, token))
 	s.start("elect", "job").exits(exitOK, fmt.Sprintf("%d\t%q\n", token, "blue\x1b"))
 
 	unnamed := s.hold("elect", "job")
@@ -27,7 +28,7 @@ func TestElectRunsOneLeaderAtATimeAndShowsWho(t *testing.T) {
 	_, err := s.client.RevokeLease(s.ctx, s.queue()[0].Lease)
 	s.check(err)
 	unnamed.exits(exitFailure, "lease lost")
-	observer.says(`{"token":0,"value":""}`)
+	observer.says(`{"fencing_token":0,"value":""}`)
 	s.check(observer.Process.Signal(syscall.SIGTERM))
 	observer.exits(exitOK, "")
 }

@@ -12,9 +12,9 @@ import (
 func newExportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "export [PREFIX]",
-		Short: "Write keys as JSON Lines",
-		Long: `Write the keys with a prefix, or all keys, to standard output: one JSON entry a line, in
-order, all from one version. "quorate import" reads them back.
+		Short: "Print keys as JSON Lines",
+		Long: `Print the keys with a prefix, or all keys: one JSON entry a line, in order, all from one
+version. "quorate import" reads them back. --timeout bounds the wait for each page.
 
 An export has no leases, tokens or settings. To save those too, use "quorate backup".`,
 		Example: "  quorate export config/ >config.jsonl",

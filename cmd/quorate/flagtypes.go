@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -48,16 +49,22 @@ func (d *positiveDuration) String() string {
 }
 
 func (d *positiveDuration) Set(text string) error {
-	parsed, err := time.ParseDuration(text)
-	if err != nil || parsed <= 0 {
-		return errors.New("it must be a positive duration with a unit, such as 500ms, 30s or 24h")
+	parsed, err := parseDuration(text)
+	if err == nil {
+		*d = positiveDuration(parsed)
 	}
-	*d = positiveDuration(parsed)
-	return nil
+	return err
 }
 
-// number is a flag for a whole number with a lower bound. Unlike pflag's own, it is
-// always decimal: the version 010 is not 8.
+func parseDuration(text string) (time.Duration, error) {
+	parsed, err := time.ParseDuration(text)
+	if err != nil || parsed <= 0 {
+		return 0, errors.New("it must be a positive duration with a unit, such as 500ms, 30s or 24h")
+	}
+	return parsed, nil
+}
+
+// number is a flag for a whole number that has no default.
 type number struct {
 	value *int64 // nil until it is given
 	min   int64
@@ -76,15 +83,42 @@ func (n *number) get() int64 {
 }
 
 func (n *number) Set(text string) error {
+	parsed, err := parseNumber(text, n.min, math.MaxInt64)
+	if err == nil {
+		n.value = &parsed
+	}
+	return err
+}
+
+// count is a flag for a whole number that has a default, and two bounds.
+type count struct {
+	value    *int
+	min, max int
+}
+
+func (c count) Type() string   { return "int" }
+func (c count) String() string { return strconv.Itoa(*c.value) }
+
+func (c count) Set(text string) error {
+	parsed, err := parseNumber(text, int64(c.min), int64(c.max))
+	if err == nil {
+		*c.value = int(parsed)
+	}
+	return err
+}
+
+// parseNumber, unlike pflag, reads only decimal: the version 010 is not 8.
+func parseNumber(text string, lowest, highest int64) (int64, error) {
 	parsed, err := strconv.ParseInt(text, 10, 64)
 	switch {
 	case err != nil:
-		return errors.New("it must be a whole number that fits in 64 bits")
-	case parsed < n.min:
-		return fmt.Errorf("it must be at least %d", n.min)
+		return 0, errors.New("it must be a whole number that fits in 64 bits")
+	case parsed < lowest:
+		return 0, fmt.Errorf("it must be at least %d", lowest)
+	case parsed > highest:
+		return 0, fmt.Errorf("it must be at most %d", highest)
 	}
-	n.value = &parsed
-	return nil
+	return parsed, nil
 }
 
 // addNumber adds a flag for a number of at least lowest.
@@ -92,6 +126,11 @@ func addNumber(cmd *cobra.Command, name string, lowest int64, usage string) *num
 	n := &number{min: lowest}
 	cmd.Flags().Var(n, name, usage)
 	return n
+}
+
+// addCount adds a flag for a number from lowest to highest. Its default is what n holds.
+func addCount(cmd *cobra.Command, n *int, name string, lowest, highest int, usage string) {
+	cmd.Flags().Var(count{n, lowest, highest}, name, usage)
 }
 
 // addDuration adds a flag for a positive duration. Its default is what d holds.

@@ -13,7 +13,7 @@ func newGetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get KEY",
 		Short: "Read a key",
-		Long: `Write a key's value, byte for byte, with a newline added only on a terminal.
+		Long: `Print a key's value, byte for byte, with a newline added only on a terminal.
 
 With -o json it prints the whole entry, which has the version. It exits with 3 if the
 key does not exist.`,

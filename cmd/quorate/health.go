@@ -16,6 +16,7 @@ import (
 
 func newHealthCommand() *cobra.Command {
 	timeout := defaultTimeout
+	var format string
 	cmd := &cobra.Command{
 		Use:   "health [ADDR]",
 		Short: "Ask one node whether it is ready",
@@ -35,11 +36,13 @@ ADDR is the node's gRPC address. The default is $` + variableOf("listen") + `, o
 			if err := probeHealth(cmd.Context(), localAddress(address), timeout); err != nil {
 				return err
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), "ready")
-			return nil
+			out := newPrinter(cmd, format)
+			out.result(healthResult{Ready: true}, "ready")
+			return out.flush()
 		},
 	}
 	addDuration(cmd, &timeout, "timeout", "how long to wait for an answer")
+	addFormat(cmd, &format)
 	return cmd
 }
 

@@ -29,7 +29,8 @@ func newImportCommand() *cobra.Command {
 "quorate export", "etcdctl get --prefix -w json" or "consul kv export".
 
 The whole file is checked before anything is written. Keys get new versions, keep their meta
-and flags, and start their TTLs afresh. Keys that had a lease, such as locks, are left out.`,
+and flags, and start their TTLs afresh. Keys that had a lease, such as locks, are left out.
+--timeout bounds the wait for each batch of keys.`,
 		Example: `  quorate import config.jsonl --dry-run
   etcdctl get "" --prefix -w json | quorate import -`,
 		Args:              takes("FILE"),

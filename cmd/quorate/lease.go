@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -32,12 +33,12 @@ func newLeaseGrantCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "grant TTL", Short: "Start a lease, and print its id", Example: "  quorate lease grant 10s", Args: takes("TTL")}
 	r := newRemote(cmd).withConsistency()
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		var ttl positiveDuration
-		if err := ttl.Set(args[0]); err != nil {
+		ttl, err := parseDuration(args[0])
+		if err != nil {
 			return usagef("TTL is %q; %w", args[0], err)
 		}
 		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
-			lease, err := c.GrantLease(ctx, time.Duration(ttl))
+			lease, err := c.GrantLease(ctx, ttl)
 			if err == nil {
 				out.result(leaseJSON(lease), decimal(lease.ID))
 			}
@@ -62,11 +63,11 @@ func newLeaseIDCommand(name, short string, act func(client.LeaseID) action) *cob
 }
 
 func parseLeaseID(text string) (client.LeaseID, error) {
-	id := number{min: 1}
-	if id.Set(text) != nil {
+	id, err := parseNumber(text, 1, math.MaxInt64)
+	if err != nil {
 		return 0, usagef("%q is not the id of a lease; give the number that `quorate lease grant` printed", text)
 	}
-	return client.LeaseID(id.get()), nil
+	return client.LeaseID(id), nil
 }
 
 func renewLease(id client.LeaseID) action {
@@ -101,8 +102,8 @@ func inspectLease(id client.LeaseID) action {
 		}
 		out.row("lease", decimal(lease.ID))
 		out.row("ttl", lease.TTL.String())
-		out.row("left", lease.TTLLeft.String())
-		out.row("keys", decimal(lease.KeyCount))
+		out.row("ttl-left", lease.TTLLeft.String())
+		out.row("key-count", decimal(lease.KeyCount))
 		for _, key := range lease.Keys {
 			out.row("key", key)
 		}

@@ -28,7 +28,7 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 	flags := cmd.Flags()
 	start := flags.String("start", "", "list from this `key`")
 	end := flags.String("end", "", "list up to, but without, this `key`")
-	count := flags.Bool("count-only", false, "print only how many keys there are")
+	countOnly := flags.Bool("count-only", false, "print only how many keys there are")
 	flags.BoolVar(&req.KeysOnly, "keys-only", false, "print only the keys")
 	flags.BoolVar(&req.Reverse, "reverse", false, "start from the last key")
 	flags.StringVar(&req.Delimiter, "delimiter", "", "roll keys that have this `text` after the prefix up into folders")
@@ -36,7 +36,7 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 	at := addNumber(cmd, "at", 1, "list the keys as they were at this `version`")
 
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		if err := cmp.Or(oneOf(cmd, "count-only", "limit"), oneOf(cmd, "delimiter", "start"), oneOf(cmd, "delimiter", "end")); err != nil {
+		if err := cmp.Or(excludes(cmd, "count-only", "limit", "keys-only"), excludes(cmd, "delimiter", "start", "end")); err != nil {
 			return err
 		}
 		req.Keys, req.Limit, req.At = client.Range(*start, *end), int(limit.get()), at.get()
@@ -46,7 +46,7 @@ With no prefix and no range it lists every key. --timeout bounds the wait for ea
 			}
 			req.Keys = client.Prefix(args[0])
 		}
-		if *count {
+		if *countOnly {
 			return r.call(countKeys(req))
 		}
 		return r.stream(listKeys(req, r.timeout))

@@ -41,10 +41,9 @@ func newLockCommand() *cobra.Command {
 			case !errors.Is(err, coord.ErrHeld):
 				return hold, err
 			case *noWait:
-				return nil, &exitError{exitConditionNotMet, fmt.Errorf("%w; try later, or leave out --no-wait", err)}
-			case !out.isJSON:
-				out.notef("%v; waiting", err)
+				return nil, failf(exitConditionNotMet, "%w; try later, or leave out --no-wait", err)
 			}
+			out.notef("%v; waiting", err)
 			return lockWithin(ctx, mutex, wait)
 		})
 	}
@@ -60,7 +59,7 @@ func lockWithin(ctx context.Context, mutex *coord.Mutex, limit time.Duration) (*
 	defer cancel()
 	hold, err := mutex.Lock(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
-		err = &exitError{exitConditionNotMet, fmt.Errorf("did not get the lock within %v; try later, or raise --wait", limit)}
+		err = failf(exitConditionNotMet, "did not get the lock within %v; try later, or raise --wait", limit)
 	}
 	return hold, err
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -45,7 +44,7 @@ func cannotRun(err error) error {
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		code = exitNoCommand
 	}
-	return &exitError{code, fmt.Errorf("%w; check the command after --", err)}
+	return failf(code, "%w; check the command after --", err)
 }
 
 // run runs the command to its end, passes signals on to its group, and stops the
@@ -104,7 +103,7 @@ func exitOf(err error) error {
 		return err
 	}
 	if status := exit.Sys().(syscall.WaitStatus); status.Signaled() {
-		return &exitError{code: exitBySignal + int(status.Signal())}
+		return exitStatus(exitBySignal + int(status.Signal()))
 	}
-	return &exitError{code: exit.ExitCode()}
+	return exitStatus(exit.ExitCode())
 }

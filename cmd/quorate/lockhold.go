@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -27,7 +26,9 @@ const (
 	holdingHelp = `The command finds its fencing token in $` + tokenEnv + `, and in $` + heldKeyEnv + `
 a key that exists for as long as it has the hold. It gets the signals that quorate gets,
 and quorate exits with its exit code. If the hold is lost, its whole process group gets
-SIGTERM, then SIGKILL after a twentieth of --ttl (10s at most), and the exit code is 1.`
+SIGTERM, then SIGKILL after a twentieth of --ttl (10s at most), and the exit code is 1.
+
+--timeout bounds the first contact with the cluster, not the wait in line.`
 )
 
 var forwarded = []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2}
@@ -67,7 +68,7 @@ func (h *holding) run(argv []string, acquire acquisition) error {
 	}
 	hold, err := h.await(c, acquire, signals)
 	if errors.Is(err, client.ErrLeaseLost) {
-		return &exitError{exitUnavailable, fmt.Errorf("%w; the command was not run, so try again", err)}
+		return failf(exitUnavailable, "%w; the command was not run, so try again", err)
 	}
 	if err != nil {
 		return err
@@ -103,7 +104,7 @@ func (h *holding) await(c *client.Client, acquire acquisition, signals chan os.S
 		if <-done; hold != nil {
 			_ = h.release(hold) // nothing ran under it, so its loss is no news
 		}
-		return nil, &exitError{code: exitBySignal + int(sig.(syscall.Signal))}
+		return nil, exitStatus(exitBySignal + int(sig.(syscall.Signal)))
 	}
 }
 
@@ -113,7 +114,7 @@ func (h *holding) release(hold *coord.Hold) error {
 	defer cancel()
 	err := hold.Release(ctx)
 	if errors.Is(err, client.ErrLeaseLost) {
-		return &exitError{exitFailure, fmt.Errorf("%w; the command may not have finished, so check its work", err)}
+		return failf(exitFailure, "%w; the command may not have finished, so check its work", err)
 	}
 	if err != nil {
 		h.printer().notef("quorate: cannot release %v; it expires within %v", err, h.ttl)

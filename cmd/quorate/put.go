@@ -50,7 +50,7 @@ Unless a flag says when it ends, the key becomes permanent.`,
 		Args: takes("KEY", "[VALUE]"),
 	}
 	w := newWriteFlags(cmd)
-	version := addNumber(cmd, "version", 0, "the version that the key must have; 0 means that it must not exist (required)")
+	version := addNumber(cmd, "version", 0, "the `version` that the key must have; 0 means that it must not exist (required)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if version.value == nil {
 			return usagef("--version is missing; give the version that `quorate get KEY -o json` shows, or 0 to create the key")

@@ -60,3 +60,20 @@ type importResult struct {
 	Keys    int64 `json:"keys"`
 	Skipped int64 `json:"skipped"`
 }
+
+// checkResult is the outcome of a check.
+type checkResult struct {
+	Verdict string `json:"verdict"`
+	Summary string `json:"summary"`         // for people
+	Report  string `json:"report,omitzero"` // its path, if one was kept
+}
+
+// healthResult is the answer of a node that is ready. Any other is an error.
+type healthResult struct {
+	Ready bool `json:"ready"`
+}
+
+// certsResult says when new certificates end.
+type certsResult struct {
+	ValidUntil time.Time `json:"valid_until"`
+}

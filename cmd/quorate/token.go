@@ -61,8 +61,11 @@ Writing does not include reading: most services want --read-write. Each flag may
 	r := newRemote(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		token.Name, token.Read, token.Write = args[0], append(token.Read, both...), append(token.Write, both...)
-		if !all && slices.Contains(slices.Concat(token.Read, token.Write), "") { // as from an empty shell variable
+		switch everything := slices.Contains(slices.Concat(token.Read, token.Write), ""); {
+		case everything && !all: // most likely an unset shell variable
 			return usagef("an empty prefix covers every key; add --all if you mean that")
+		case all && !everything:
+			return usagef(`--all only confirms an empty prefix; leave it out, or add one, as in --read ""`)
 		}
 		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
 			secret, err := c.CreateToken(ctx, token)

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -92,13 +91,13 @@ func commitTxn(ctx context.Context, c *client.Client, out *printer, txn jsonv1.T
 	return err
 }
 
-// txnFailed drops the error's kind, since even a condition on an absent key exits with 4.
+// txnFailed exits with 4 even for a condition on an absent key.
 func txnFailed(unmet *client.ConditionNotMetError, hasElse bool) error {
 	outcome := "nothing changed"
 	if hasElse {
 		outcome = "the else-branch ran"
 	}
-	return &exitError{code: exitConditionNotMet, err: fmt.Errorf("%s; %s, so read the key before you try again", unmet.Error(), outcome)}
+	return failf(exitConditionNotMet, "%w; %s, so read the key before you try again", unmet, outcome)
 }
 
 func txnResultJSON(op jsonv1.Operation, r client.Result) jsonv1.Result {

@@ -55,7 +55,10 @@ func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 		"serve --data-dir d --listen 20000":           "not host:port",
 		"serve --data-dir d --listen 127.0.0.1:65535": "no room",
 		"serve --data-dir d --listen 127.0.0.1:0 --advertise 0.0.0.0:1": "nobody can connect",
-		"dev --listen 127.0.0.1:0 --nodes 0":                            "from 1 to 9",
+		"dev --listen 127.0.0.1:0 --nodes 0":                            "at least 1",
+		"dev --listen 127.0.0.1:0 --nodes 010":                          "at most 9",
+		"list --count-only --keys-only":                                 "do not go together",
+		"token create t --all":                                          "only confirms an empty prefix",
 		"dev --listen 127.0.0.1:0 --data-dir d":                         "must keep their ports",
 	} {
 		t.Run(line, func(t *testing.T) { startInProcess(t, strings.Fields(line)...).fails(exitUsage, want) })

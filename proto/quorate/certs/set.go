@@ -82,5 +82,5 @@ func explain(err error) string {
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.IncompatibleUsage {
 		return "its extended key usage is too narrow; a node needs serverAuth and clientAuth, and an admin clientAuth"
 	}
-	return fmt.Sprintf("%v; issue a new one, as with `quorate certs init --ca`", err)
+	return fmt.Sprintf("%v; issue a new one, as with `quorate certs init --ca-dir`", err)
 }

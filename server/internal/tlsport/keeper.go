@@ -62,7 +62,7 @@ func (k *Keeper) follow(ctx context.Context) {
 		k.review(set)
 		if expiry := set.Chain[0].NotAfter; time.Until(expiry) < expiryNotice && time.Since(noticed) > noticeInterval {
 			noticed = time.Now()
-			k.logger.Warn("the node's certificate is near its end; issue a new one, as with `quorate certs init --ca`", "expiry", expiry)
+			k.logger.Warn("the node's certificate is near its end; issue a new one, as with `quorate certs init --ca-dir`", "expiry", expiry)
 		}
 	}
 }
