@@ -30,7 +30,7 @@ func newClusterAddCommand() *cobra.Command {
 
 It joins as a learner, and gets its vote once it has caught up. If it has the name or the
 address of a dead member, it replaces that member. Repeated, this finishes what was left
-half done; given a learner, it promotes it.
+half done; given a learner, it promotes it. The cluster must have a quorum.
 
 Catching up may take any time: --timeout bounds only how long the node may be unreachable.`,
 		Example: `  quorate cluster add 10.0.0.4:7400 --endpoints 10.0.0.1:7400
@@ -46,8 +46,8 @@ Catching up may take any time: --timeout bounds only how long the node may be un
 }
 
 func addMember(req client.AddMemberRequest, timeout time.Duration) action {
-	return func(ctx context.Context, c *client.Client, out *printer) error {
-		ctx, patience := withPatience(ctx, timeout)
+	return func(whole context.Context, c *client.Client, out *printer) error {
+		ctx, patience := withPatience(whole, timeout)
 		defer patience.release()
 		progress := newProgress(out)
 		req.OnProgress = func(m client.MemberStatus) {
@@ -63,13 +63,38 @@ func addMember(req client.AddMemberRequest, timeout time.Duration) action {
 		if old := res.Replaced; old.ID != "" {
 			out.notef("it replaces the dead member %s, which was at %s", old.Name, old.Address)
 		}
-		if err != nil {
+		if err != nil && res.ID == "" { // otherwise the error says what has become of the node
+			return explainQuorum(whole, c, err)
+		} else if err != nil {
 			return err
 		}
 		out.notef("%s has caught up, and is a %v", res.Name, res.Role)
 		patience.restart()
 		return printStatus(ctx, c, out)
 	}
+}
+
+// changeMembers is [remote.call] for a change that needs a quorum.
+func changeMembers(r *remote, change action) error {
+	return r.stream(func(ctx context.Context, c *client.Client, out *printer) error {
+		bounded, cancel := context.WithTimeout(ctx, r.timeout)
+		defer cancel()
+		return explainQuorum(ctx, c, change(bounded, c, out))
+	})
+}
+
+// explainQuorum puts the cluster's verdict in the place of an error that the lack of a
+// quorum has caused. The error may be a wiped member's, which advises forming a new cluster.
+func explainQuorum(ctx context.Context, c *client.Client, err error) error {
+	if !errors.Is(err, client.ErrUnavailable) {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, defaultTimeout)
+	defer cancel()
+	if status, statusErr := c.Status(ctx); statusErr == nil && status.SpareVoters < 0 {
+		return failf(exitUnavailable, "%w: %s", client.ErrUnavailable, status.Verdict)
+	}
+	return err
 }
 
 func newClusterRemoveCommand() *cobra.Command {
@@ -83,7 +108,7 @@ It is refused if the voters that remain could not form a quorum.`,
 	}
 	r := newPatientRemote(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
+		return changeMembers(r, func(ctx context.Context, c *client.Client, out *printer) error {
 			err := c.RemoveMember(ctx, args[0])
 			if err == nil {
 				out.notef("%s is removed; stop it, and delete its data directory", args[0])
@@ -104,7 +129,7 @@ No write fails for it. A node that is stopped with SIGINT or SIGTERM does this b
 	}
 	r := newPatientRemote(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return r.call(func(ctx context.Context, c *client.Client, out *printer) error {
+		return changeMembers(r, func(ctx context.Context, c *client.Client, out *printer) error {
 			heir, err := c.TransferLeader(ctx, strings.Join(args, ""))
 			if err == nil {
 				out.result(transferResult{Leader: heir.Name}, heir.Name)

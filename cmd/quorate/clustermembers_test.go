@@ -88,6 +88,20 @@ func TestABlankNodeReplacesADeadMemberWithItsAddressOrName(t *testing.T) {
 	twin.do("put", "k", "by the two newcomers").succeeds()
 }
 
+func TestWithTwoOfThreeWipedAChangeOfMembersLeadsToRecovery(t *testing.T) {
+	t.Parallel()
+	sites := startSites(t, 3)
+	n1, n2 := sites[0], sites[1]
+	n2.wipe().serve()
+	sites[2].wipe().serve()
+	n1.awaitVerdict("^no quorum")
+
+	flags := []string{"--endpoints", addressesOf(sites...), "--timeout", "300ms"}
+	add, remove := n1.cluster("add", append(flags, n2.address)...), n1.cluster("remove", append(flags, "n2")...)
+	add.ends(exitUnavailable, "no quorum: 1 of 3 .*quorate cluster recover")
+	remove.fails(exitUnavailable, "no quorum: 1 of 3 .*quorate cluster recover")
+}
+
 func TestANodeThatCannotBeAddedIsToldWhyAndHarmsNothing(t *testing.T) {
 	t.Parallel()
 	n1, stranger := startSites(t, 1)[0], startSites(t, 1)[0]
