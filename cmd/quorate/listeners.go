@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"syscall"
 
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server"
 )
 
@@ -64,7 +65,11 @@ func (a addresses) start(cfg *server.Config) (*server.Node, error) {
 			return nil, err
 		}
 	}
-	return server.Start(*cfg)
+	node, err := server.Start(*cfg)
+	if refusal, ok := errors.AsType[*pb.Error](err); ok && refusal.GetCode() == pb.ErrorCode_ERROR_CODE_INVALID_REQUEST {
+		return nil, usagef("%w", err) // no restart will mend it
+	}
+	return node, err
 }
 
 // complete checks the addresses, and fills in those that follow from others.

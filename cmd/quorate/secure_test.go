@@ -78,7 +78,7 @@ func TestAPortWithoutTLSStaysOnLoopback(t *testing.T) {
 	}
 	startInProcess(t, "dev", "--listen", ":0").fails(exitUsage, "--insecure")
 	serve("--tls-dir", dir, "--memcached-listen", ":0", "--memcached-token-file", fileWith(t, "t")).fails(exitUsage, "--memcached-listen .* --insecure")
-	serve("--tls-dir", dir, "--memcached-listen", "127.0.0.1:0").fails(exitFailure, "pass --memcached-token-file")
+	serve("--tls-dir", dir, "--memcached-listen", "127.0.0.1:0").fails(exitUsage, "pass --memcached-token-file")
 	serve("--tls-dir", t.TempDir()).fails(exitUsage, "ca.pem: no such file.*quorate certs init")
 }
 

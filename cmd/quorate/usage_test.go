@@ -55,6 +55,7 @@ func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 		"serve --data-dir d --listen 20000":           "not host:port",
 		"serve --data-dir d --listen 127.0.0.1:65535": "no room",
 		"serve --data-dir d --listen 127.0.0.1:0 --advertise 0.0.0.0:1": "nobody can connect",
+		"serve --data-dir d --listen 127.0.0.1:0 --name n/1":            "cannot name a node",
 		"dev --listen 127.0.0.1:0 --nodes 0":                            "at least 1",
 		"dev --listen 127.0.0.1:0 --nodes 010":                          "at most 9",
 		"list --count-only --keys-only":                                 "do not go together",
