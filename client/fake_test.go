@@ -180,10 +180,10 @@ func success(call *pb.Call) *pb.Reply {
 		return &pb.Reply{Response: &pb.Reply_Cas{Cas: &pb.CasResponse{Header: h, Status: pb.Status_SUCCESS, Version: 7}}}
 	case *pb.Call_Txn:
 		return &pb.Reply{Response: &pb.Reply_Txn{Txn: &pb.TxnResponse{Header: h}}}
-	case *pb.Call_Grant:
-		return &pb.Reply{Response: &pb.Reply_Grant{Grant: &pb.GrantLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
-	case *pb.Call_Renew:
-		return &pb.Reply{Response: &pb.Reply_Renew{Renew: &pb.RenewLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
+	case *pb.Call_GrantLease:
+		return &pb.Reply{Response: &pb.Reply_GrantLease{GrantLease: &pb.GrantLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
+	case *pb.Call_RenewLease:
+		return &pb.Reply{Response: &pb.Reply_RenewLease{RenewLease: &pb.RenewLeaseResponse{Header: h, Lease: &pb.Lease{Id: 1}}}}
 	}
 	return &pb.Reply{Response: &pb.Reply_Put{Put: &pb.PutResponse{Header: h, Version: 7}}}
 }

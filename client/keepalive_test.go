@@ -27,7 +27,7 @@ func TestLeaseIsCountedFromWhenItsRenewalWasSent(t *testing.T) {
 		if n == 1 {
 			renewed <- time.Now()
 			time.Sleep(ttl / 4) // the reply is held up
-		} else if call.GetRenew() != nil {
+		} else if call.GetRenewLease() != nil {
 			return nil
 		}
 		return success(call)

@@ -32,30 +32,30 @@ func (c *Client) GrantLease(ctx context.Context, ttl time.Duration, opts ...Call
 		return LeaseResponse{}, err
 	}
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Grant{Grant: &pb.GrantLeaseRequest{Header: h, TtlMs: ms}}})
-	return c.leaseResponse(reply.GetGrant(), err)
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_GrantLease{GrantLease: &pb.GrantLeaseRequest{Header: h, TtlMs: ms}}})
+	return c.leaseResponse(reply.GetGrantLease(), err)
 }
 
 // RenewLease restarts a lease's countdown, so that it lasts at least its TTL from when
 // RenewLease was called. It fails with [ErrLeaseNotFound] if the lease has ended.
 func (c *Client) RenewLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Renew{Renew: &pb.RenewLeaseRequest{Header: h, Id: int64(id)}}})
-	return c.leaseResponse(reply.GetRenew(), err)
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_RenewLease{RenewLease: &pb.RenewLeaseRequest{Header: h, Id: int64(id)}}})
+	return c.leaseResponse(reply.GetRenewLease(), err)
 }
 
 // RevokeLease ends a lease now, deletes its keys, and returns the lease as it was.
 func (c *Client) RevokeLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Revoke{Revoke: &pb.RevokeLeaseRequest{Header: h, Id: int64(id)}}})
-	return c.leaseResponse(reply.GetRevoke(), err)
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_RevokeLease{RevokeLease: &pb.RevokeLeaseRequest{Header: h, Id: int64(id)}}})
+	return c.leaseResponse(reply.GetRevokeLease(), err)
 }
 
 // InspectLease reads a lease.
 func (c *Client) InspectLease(ctx context.Context, id LeaseID, opts ...CallOption) (LeaseResponse, error) {
 	h := c.header(opts)
-	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_Inspect{Inspect: &pb.InspectLeaseRequest{Header: h, Id: int64(id)}}})
-	return c.leaseResponse(reply.GetInspect(), err)
+	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_InspectLease{InspectLease: &pb.InspectLeaseRequest{Header: h, Id: int64(id)}}})
+	return c.leaseResponse(reply.GetInspectLease(), err)
 }
 
 // leaseReply is what the responses of the four lease calls have in common.

@@ -136,7 +136,7 @@ func parseCommand(text string) *logv1.Command {
 		}
 		return expireCommand(expire)
 	case "configure":
-		return &logv1.Command{Kind: &logv1.Command_Configure{Configure: &logv1.Settings{
+		return &logv1.Command{Kind: &logv1.Command_Configure{Configure: &quoratev1.Settings{
 			QuotaBytes: opts.number("quota"), HistoryBytes: opts.number("history"), HistoryAgeMs: opts.duration("age").Milliseconds(),
 		}}}
 	case "token":

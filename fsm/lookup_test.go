@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"testing"
 
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -13,7 +12,7 @@ func TestASettingStaysUntilItIsChangedOrReset(t *testing.T) {
 	n.do("configure quota=900 history=2000")
 	n.do("configure history=-1 age=2s")
 	n.restart()
-	equalProto(t, "settings", n.Settings(), &logv1.Settings{QuotaBytes: 900, HistoryBytes: 64 << 20, HistoryAgeMs: 2000})
+	equalProto(t, "settings", n.Settings(), &quoratev1.Settings{QuotaBytes: 900, HistoryBytes: 64 << 20, HistoryAgeMs: 2000})
 }
 
 func TestALeaseReachesThePrefixesOfItsKeys(t *testing.T) {

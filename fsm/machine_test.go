@@ -32,7 +32,7 @@ func TestApplyStopsAtWhatItDoesNotKnow(t *testing.T) {
 		{"cannot be decoded", []byte{0xff}},
 		{"unknown kind of command", protowire.AppendVarint(protowire.AppendTag(nil, 999, protowire.VarintType), 1)},
 		{"feature level 1", encode(newer)},
-		{"feature level 2", encode(&logv1.Command{Kind: &logv1.Command_Configure{Configure: &logv1.Settings{FeatureLevel: 2}}})},
+		{"feature level 2", encode(&logv1.Command{Kind: &logv1.Command_Configure{Configure: &quoratev1.Settings{FeatureLevel: 2}}})},
 		{"unknown operand", encode(txnCommand(&quoratev1.Txn{Conditions: []*quoratev1.Condition{{}}}))},
 		{"unknown kind of operation", encode(txnCommand(&quoratev1.Txn{Otherwise: []*quoratev1.Operation{{}}}))},
 	} {

@@ -123,7 +123,7 @@ func (m *model) run(cmd *logv1.Command) *logv1.Result {
 		return &logv1.Result{}
 	case *logv1.Command_Configure:
 		m.historyUS = kind.Configure.GetHistoryAgeMs() * 1000
-		settings := &logv1.Settings{QuotaBytes: 2 << 30, HistoryBytes: 64 << 20, HistoryAgeMs: kind.Configure.GetHistoryAgeMs()}
+		settings := &quoratev1.Settings{QuotaBytes: 2 << 30, HistoryBytes: 64 << 20, HistoryAgeMs: kind.Configure.GetHistoryAgeMs()}
 		return &logv1.Result{Settings: settings, Changed: true}
 	case *logv1.Command_GrantLease:
 		m.lastLease++

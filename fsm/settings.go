@@ -3,7 +3,6 @@ package fsm
 import (
 	"cmp"
 
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -24,7 +23,7 @@ type settings struct {
 }
 
 // changed returns s with each limit that is not 0 in c. A negative one takes its default.
-func (s settings) changed(c *logv1.Settings) settings {
+func (s settings) changed(c *quoratev1.Settings) settings {
 	pick := func(asked, current, fallback int64) int64 {
 		if asked < 0 {
 			return fallback
@@ -43,12 +42,12 @@ func (s settings) changed(c *logv1.Settings) settings {
 
 func (s settings) historyUS() int64 { return s.historyMS * microsPerMilli }
 
-func (s settings) stored() *logv1.Settings {
-	return &logv1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryAgeMs: s.historyMS, FeatureLevel: s.featureLevel}
+func (s settings) stored() *quoratev1.Settings {
+	return &quoratev1.Settings{QuotaBytes: s.quotaBytes, HistoryBytes: s.historyBytes, HistoryAgeMs: s.historyMS, FeatureLevel: s.featureLevel}
 }
 
 // Settings returns the replicated limits and the feature level.
-func (m *Machine) Settings() *logv1.Settings {
+func (m *Machine) Settings() *quoratev1.Settings {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	return m.state.settings.stored()

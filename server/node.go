@@ -129,8 +129,8 @@ func reachedAt(listener net.Listener) string {
 	return address
 }
 
-// Cluster returns the id of the node's cluster, or "" while it is blank.
-func (n *Node) Cluster() string { return n.core.Route().ClusterId }
+// ClusterID returns the id of the node's cluster, or "" while it is blank.
+func (n *Node) ClusterID() string { return n.core.Route().ClusterId }
 
 // Done is closed when the node has stopped, by failure or by Close.
 func (n *Node) Done() <-chan struct{} { return n.core.Done() }

@@ -18,8 +18,8 @@ import (
 // from what one node has of a cluster that lost its quorum. Nothing is written until
 // Found.
 type Rebirth struct {
-	// From is the id of the cluster that the state comes from.
-	From string
+	// ClusterID names the cluster that the state comes from.
+	ClusterID string
 	// Version is the last version in the state, and Time when it was current. Whatever
 	// the old cluster did after that is lost.
 	Version int64
@@ -102,7 +102,7 @@ func (r replayed) Snapshot() io.WriterTo { return r.Machine }
 
 func (r *Rebirth) describe(from string, at raftstore.Moment) {
 	usage := r.machine.Usage()
-	r.From, r.moment, r.Time, r.Keys, r.Leases = from, at, time.UnixMicro(at.WallUS), usage.Keys, usage.Leases
+	r.ClusterID, r.moment, r.Time, r.Keys, r.Leases = from, at, time.UnixMicro(at.WallUS), usage.Keys, usage.Leases
 	_, r.Version = r.machine.Position()
 	for _, token := range r.machine.Tokens() {
 		r.Tokens = append(r.Tokens, token.Name)
@@ -112,7 +112,7 @@ func (r *Rebirth) describe(from string, at raftstore.Moment) {
 // Found writes the data directory, and returns the new cluster's id and version. So that
 // no version is given twice, that is at least the wall clock in microseconds, and at
 // least minVersion. Leases from before cannot be renewed, and run out.
-func (r *Rebirth) Found(minVersion int64) (cluster string, version int64, err error) {
+func (r *Rebirth) Found(minVersion int64) (clusterID string, version int64, err error) {
 	if minVersion > MaxMinVersion {
 		return "", 0, fmt.Errorf("the least version is %d, and the limit is %d, so that JSON can carry every version", minVersion, MaxMinVersion)
 	}
@@ -132,10 +132,10 @@ func (r *Rebirth) Found(minVersion int64) (cluster string, version int64, err er
 	now := r.moment.Now()
 	r.machine.Refound(now, floor)
 	index, version := r.machine.Position()
-	if cluster, err = r.dir.Found(r.machine, index, now); err != nil {
+	if clusterID, err = r.dir.Found(r.machine, index, now); err != nil {
 		return "", 0, fmt.Errorf("data directory %s: %w", r.path, err)
 	}
-	return cluster, version, nil
+	return clusterID, version, nil
 }
 
 // MaxMinVersion bounds what Found may be given. It leaves a quadrillion versions below 2^53.

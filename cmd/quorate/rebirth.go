@@ -108,7 +108,7 @@ the node has, and asks. Answer no on each survivor to find the one whose log goe
 
 func describeState(out *printer, holder string, state *server.Rebirth) {
 	out.notef("%s has %s of cluster %s, at version %d, as of %s",
-		holder, countedKeys(state.Keys), state.From, state.Version, state.Time.UTC().Format("2006-01-02 15:04:05.000 UTC"))
+		holder, countedKeys(state.Keys), state.ClusterID, state.Version, state.Time.UTC().Format("2006-01-02 15:04:05.000 UTC"))
 	out.notef("whatever that cluster did later is lost, even if it was acknowledged")
 }
 
@@ -136,7 +136,7 @@ func (o *rebirthOptions) found(out *printer, state *server.Rebirth) error {
 	}
 	out.result(rebirthResult{
 		ClusterID: cluster, Version: version, Keys: state.Keys, Tokens: append([]string{}, state.Tokens...),
-		FromClusterID: state.From, FromVersion: state.Version, FromTime: state.Time.UTC(),
+		FromClusterID: state.ClusterID, FromVersion: state.Version, FromTime: state.Time.UTC(),
 	}, fmt.Sprintf("new cluster %s, at version %d", cluster, version))
 	err = out.flush()
 

@@ -146,7 +146,7 @@ func (o *serveOptions) serve(ctx context.Context, cfg server.Config) error {
 		serving = serving.With("memcached_listen", cfg.MemcachedListener.Addr().String())
 	}
 	serving.Info("serving", "data_dir", cfg.DataDir, "tls", cfg.TLSDir != "")
-	if node.Cluster() == "" {
+	if node.ClusterID() == "" {
 		cfg.Logger.Info("this node is blank; form a cluster with `quorate cluster init ADDR...`, giving the address of every node, or join one with `quorate cluster add ADDR`")
 	}
 

@@ -37,7 +37,7 @@ const (
 	// The write may have been applied, may be applied later, or may never be.
 	ErrorCode_ERROR_CODE_OUTCOME_UNKNOWN ErrorCode = 4
 	// At CONSISTENCY_ALL: a majority has committed it, but some voter has not
-	// applied it yet.
+	// applied it yet. Of a transaction, it does not say which branch ran.
 	ErrorCode_ERROR_CODE_NOT_ON_ALL_REPLICAS ErrorCode = 5
 	// The version, cursor or session token names a past that the cluster does not
 	// have. Start afresh from the current state.
@@ -46,7 +46,8 @@ const (
 	ErrorCode_ERROR_CODE_DENIED ErrorCode = 7
 	// The write would take the live data past the quota.
 	ErrorCode_ERROR_CODE_QUOTA_EXCEEDED ErrorCode = 8
-	// The lease has expired, was revoked, or never existed.
+	// The lease has expired, was revoked, or never existed. In CacheService it is the
+	// cache that has ended.
 	ErrorCode_ERROR_CODE_LEASE_NOT_FOUND ErrorCode = 9
 	// The add would take the counter past its bounds.
 	ErrorCode_ERROR_CODE_OUT_OF_BOUNDS ErrorCode = 10

@@ -1214,10 +1214,10 @@ type Call struct {
 	//	*Call_Touch
 	//	*Call_Add
 	//	*Call_Txn
-	//	*Call_Grant
-	//	*Call_Renew
-	//	*Call_Revoke
-	//	*Call_Inspect
+	//	*Call_GrantLease
+	//	*Call_RenewLease
+	//	*Call_RevokeLease
+	//	*Call_InspectLease
 	Request       isCall_Request `protobuf_oneof:"request"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1337,37 +1337,37 @@ func (x *Call) GetTxn() *TxnRequest {
 	return nil
 }
 
-func (x *Call) GetGrant() *GrantLeaseRequest {
+func (x *Call) GetGrantLease() *GrantLeaseRequest {
 	if x != nil {
-		if x, ok := x.Request.(*Call_Grant); ok {
-			return x.Grant
+		if x, ok := x.Request.(*Call_GrantLease); ok {
+			return x.GrantLease
 		}
 	}
 	return nil
 }
 
-func (x *Call) GetRenew() *RenewLeaseRequest {
+func (x *Call) GetRenewLease() *RenewLeaseRequest {
 	if x != nil {
-		if x, ok := x.Request.(*Call_Renew); ok {
-			return x.Renew
+		if x, ok := x.Request.(*Call_RenewLease); ok {
+			return x.RenewLease
 		}
 	}
 	return nil
 }
 
-func (x *Call) GetRevoke() *RevokeLeaseRequest {
+func (x *Call) GetRevokeLease() *RevokeLeaseRequest {
 	if x != nil {
-		if x, ok := x.Request.(*Call_Revoke); ok {
-			return x.Revoke
+		if x, ok := x.Request.(*Call_RevokeLease); ok {
+			return x.RevokeLease
 		}
 	}
 	return nil
 }
 
-func (x *Call) GetInspect() *InspectLeaseRequest {
+func (x *Call) GetInspectLease() *InspectLeaseRequest {
 	if x != nil {
-		if x, ok := x.Request.(*Call_Inspect); ok {
-			return x.Inspect
+		if x, ok := x.Request.(*Call_InspectLease); ok {
+			return x.InspectLease
 		}
 	}
 	return nil
@@ -1412,24 +1412,24 @@ type Call_Txn struct {
 	Txn *TxnRequest `protobuf:"bytes,9,opt,name=txn,proto3,oneof"`
 }
 
-type Call_Grant struct {
+type Call_GrantLease struct {
 	// As LeaseService.GrantLease.
-	Grant *GrantLeaseRequest `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
+	GrantLease *GrantLeaseRequest `protobuf:"bytes,10,opt,name=grant_lease,json=grantLease,proto3,oneof"`
 }
 
-type Call_Renew struct {
+type Call_RenewLease struct {
 	// As LeaseService.RenewLease.
-	Renew *RenewLeaseRequest `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
+	RenewLease *RenewLeaseRequest `protobuf:"bytes,11,opt,name=renew_lease,json=renewLease,proto3,oneof"`
 }
 
-type Call_Revoke struct {
+type Call_RevokeLease struct {
 	// As LeaseService.RevokeLease.
-	Revoke *RevokeLeaseRequest `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
+	RevokeLease *RevokeLeaseRequest `protobuf:"bytes,12,opt,name=revoke_lease,json=revokeLease,proto3,oneof"`
 }
 
-type Call_Inspect struct {
+type Call_InspectLease struct {
 	// As LeaseService.InspectLease.
-	Inspect *InspectLeaseRequest `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
+	InspectLease *InspectLeaseRequest `protobuf:"bytes,13,opt,name=inspect_lease,json=inspectLease,proto3,oneof"`
 }
 
 func (*Call_Get) isCall_Request() {}
@@ -1446,13 +1446,13 @@ func (*Call_Add) isCall_Request() {}
 
 func (*Call_Txn) isCall_Request() {}
 
-func (*Call_Grant) isCall_Request() {}
+func (*Call_GrantLease) isCall_Request() {}
 
-func (*Call_Renew) isCall_Request() {}
+func (*Call_RenewLease) isCall_Request() {}
 
-func (*Call_Revoke) isCall_Request() {}
+func (*Call_RevokeLease) isCall_Request() {}
 
-func (*Call_Inspect) isCall_Request() {}
+func (*Call_InspectLease) isCall_Request() {}
 
 // BatchResponse is replies that were ready at the same time.
 type BatchResponse struct {
@@ -1526,10 +1526,10 @@ type Reply struct {
 	//	*Reply_Touch
 	//	*Reply_Add
 	//	*Reply_Txn
-	//	*Reply_Grant
-	//	*Reply_Renew
-	//	*Reply_Revoke
-	//	*Reply_Inspect
+	//	*Reply_GrantLease
+	//	*Reply_RenewLease
+	//	*Reply_RevokeLease
+	//	*Reply_InspectLease
 	Response      isReply_Response `protobuf_oneof:"response"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1651,37 +1651,37 @@ func (x *Reply) GetTxn() *TxnResponse {
 	return nil
 }
 
-func (x *Reply) GetGrant() *GrantLeaseResponse {
+func (x *Reply) GetGrantLease() *GrantLeaseResponse {
 	if x != nil {
-		if x, ok := x.Response.(*Reply_Grant); ok {
-			return x.Grant
+		if x, ok := x.Response.(*Reply_GrantLease); ok {
+			return x.GrantLease
 		}
 	}
 	return nil
 }
 
-func (x *Reply) GetRenew() *RenewLeaseResponse {
+func (x *Reply) GetRenewLease() *RenewLeaseResponse {
 	if x != nil {
-		if x, ok := x.Response.(*Reply_Renew); ok {
-			return x.Renew
+		if x, ok := x.Response.(*Reply_RenewLease); ok {
+			return x.RenewLease
 		}
 	}
 	return nil
 }
 
-func (x *Reply) GetRevoke() *RevokeLeaseResponse {
+func (x *Reply) GetRevokeLease() *RevokeLeaseResponse {
 	if x != nil {
-		if x, ok := x.Response.(*Reply_Revoke); ok {
-			return x.Revoke
+		if x, ok := x.Response.(*Reply_RevokeLease); ok {
+			return x.RevokeLease
 		}
 	}
 	return nil
 }
 
-func (x *Reply) GetInspect() *InspectLeaseResponse {
+func (x *Reply) GetInspectLease() *InspectLeaseResponse {
 	if x != nil {
-		if x, ok := x.Response.(*Reply_Inspect); ok {
-			return x.Inspect
+		if x, ok := x.Response.(*Reply_InspectLease); ok {
+			return x.InspectLease
 		}
 	}
 	return nil
@@ -1731,24 +1731,24 @@ type Reply_Txn struct {
 	Txn *TxnResponse `protobuf:"bytes,9,opt,name=txn,proto3,oneof"`
 }
 
-type Reply_Grant struct {
+type Reply_GrantLease struct {
 	// As LeaseService.GrantLease.
-	Grant *GrantLeaseResponse `protobuf:"bytes,10,opt,name=grant,proto3,oneof"`
+	GrantLease *GrantLeaseResponse `protobuf:"bytes,10,opt,name=grant_lease,json=grantLease,proto3,oneof"`
 }
 
-type Reply_Renew struct {
+type Reply_RenewLease struct {
 	// As LeaseService.RenewLease.
-	Renew *RenewLeaseResponse `protobuf:"bytes,11,opt,name=renew,proto3,oneof"`
+	RenewLease *RenewLeaseResponse `protobuf:"bytes,11,opt,name=renew_lease,json=renewLease,proto3,oneof"`
 }
 
-type Reply_Revoke struct {
+type Reply_RevokeLease struct {
 	// As LeaseService.RevokeLease.
-	Revoke *RevokeLeaseResponse `protobuf:"bytes,12,opt,name=revoke,proto3,oneof"`
+	RevokeLease *RevokeLeaseResponse `protobuf:"bytes,12,opt,name=revoke_lease,json=revokeLease,proto3,oneof"`
 }
 
-type Reply_Inspect struct {
+type Reply_InspectLease struct {
 	// As LeaseService.InspectLease.
-	Inspect *InspectLeaseResponse `protobuf:"bytes,13,opt,name=inspect,proto3,oneof"`
+	InspectLease *InspectLeaseResponse `protobuf:"bytes,13,opt,name=inspect_lease,json=inspectLease,proto3,oneof"`
 }
 
 func (*Reply_Error) isReply_Response() {}
@@ -1767,13 +1767,13 @@ func (*Reply_Add) isReply_Response() {}
 
 func (*Reply_Txn) isReply_Response() {}
 
-func (*Reply_Grant) isReply_Response() {}
+func (*Reply_GrantLease) isReply_Response() {}
 
-func (*Reply_Renew) isReply_Response() {}
+func (*Reply_RenewLease) isReply_Response() {}
 
-func (*Reply_Revoke) isReply_Response() {}
+func (*Reply_RevokeLease) isReply_Response() {}
 
-func (*Reply_Inspect) isReply_Response() {}
+func (*Reply_InspectLease) isReply_Response() {}
 
 // Route helps a client find the leader, which saves its requests a hop.
 type Route struct {
@@ -1933,7 +1933,7 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12/\n" +
 	"\x04page\x18\x02 \x01(\v2\x1b.quorate.v1.OperationResultR\x04page\"6\n" +
 	"\fBatchRequest\x12&\n" +
-	"\x05calls\x18\x01 \x03(\v2\x10.quorate.v1.CallR\x05calls\"\xe8\x04\n" +
+	"\x05calls\x18\x01 \x03(\v2\x10.quorate.v1.CallR\x05calls\"\x94\x05\n" +
 	"\x04Call\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1d\n" +
 	"\n" +
@@ -1944,16 +1944,18 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06delete\x18\x06 \x01(\v2\x19.quorate.v1.DeleteRequestH\x00R\x06delete\x120\n" +
 	"\x05touch\x18\a \x01(\v2\x18.quorate.v1.TouchRequestH\x00R\x05touch\x12*\n" +
 	"\x03add\x18\b \x01(\v2\x16.quorate.v1.AddRequestH\x00R\x03add\x12*\n" +
-	"\x03txn\x18\t \x01(\v2\x16.quorate.v1.TxnRequestH\x00R\x03txn\x125\n" +
-	"\x05grant\x18\n" +
-	" \x01(\v2\x1d.quorate.v1.GrantLeaseRequestH\x00R\x05grant\x125\n" +
-	"\x05renew\x18\v \x01(\v2\x1d.quorate.v1.RenewLeaseRequestH\x00R\x05renew\x128\n" +
-	"\x06revoke\x18\f \x01(\v2\x1e.quorate.v1.RevokeLeaseRequestH\x00R\x06revoke\x12;\n" +
-	"\ainspect\x18\r \x01(\v2\x1f.quorate.v1.InspectLeaseRequestH\x00R\ainspectB\t\n" +
+	"\x03txn\x18\t \x01(\v2\x16.quorate.v1.TxnRequestH\x00R\x03txn\x12@\n" +
+	"\vgrant_lease\x18\n" +
+	" \x01(\v2\x1d.quorate.v1.GrantLeaseRequestH\x00R\n" +
+	"grantLease\x12@\n" +
+	"\vrenew_lease\x18\v \x01(\v2\x1d.quorate.v1.RenewLeaseRequestH\x00R\n" +
+	"renewLease\x12C\n" +
+	"\frevoke_lease\x18\f \x01(\v2\x1e.quorate.v1.RevokeLeaseRequestH\x00R\vrevokeLease\x12F\n" +
+	"\rinspect_lease\x18\r \x01(\v2\x1f.quorate.v1.InspectLeaseRequestH\x00R\finspectLeaseB\t\n" +
 	"\arequest\"e\n" +
 	"\rBatchResponse\x12+\n" +
 	"\areplies\x18\x01 \x03(\v2\x11.quorate.v1.ReplyR\areplies\x12'\n" +
-	"\x05route\x18\x02 \x01(\v2\x11.quorate.v1.RouteR\x05route\"\x81\x05\n" +
+	"\x05route\x18\x02 \x01(\v2\x11.quorate.v1.RouteR\x05route\"\xad\x05\n" +
 	"\x05Reply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
 	"\x05error\x18\x02 \x01(\v2\x11.quorate.v1.ErrorH\x00R\x05error\x12+\n" +
@@ -1963,12 +1965,14 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x06delete\x18\x06 \x01(\v2\x1a.quorate.v1.DeleteResponseH\x00R\x06delete\x121\n" +
 	"\x05touch\x18\a \x01(\v2\x19.quorate.v1.TouchResponseH\x00R\x05touch\x12+\n" +
 	"\x03add\x18\b \x01(\v2\x17.quorate.v1.AddResponseH\x00R\x03add\x12+\n" +
-	"\x03txn\x18\t \x01(\v2\x17.quorate.v1.TxnResponseH\x00R\x03txn\x126\n" +
-	"\x05grant\x18\n" +
-	" \x01(\v2\x1e.quorate.v1.GrantLeaseResponseH\x00R\x05grant\x126\n" +
-	"\x05renew\x18\v \x01(\v2\x1e.quorate.v1.RenewLeaseResponseH\x00R\x05renew\x129\n" +
-	"\x06revoke\x18\f \x01(\v2\x1f.quorate.v1.RevokeLeaseResponseH\x00R\x06revoke\x12<\n" +
-	"\ainspect\x18\r \x01(\v2 .quorate.v1.InspectLeaseResponseH\x00R\ainspectB\n" +
+	"\x03txn\x18\t \x01(\v2\x17.quorate.v1.TxnResponseH\x00R\x03txn\x12A\n" +
+	"\vgrant_lease\x18\n" +
+	" \x01(\v2\x1e.quorate.v1.GrantLeaseResponseH\x00R\n" +
+	"grantLease\x12A\n" +
+	"\vrenew_lease\x18\v \x01(\v2\x1e.quorate.v1.RenewLeaseResponseH\x00R\n" +
+	"renewLease\x12D\n" +
+	"\frevoke_lease\x18\f \x01(\v2\x1f.quorate.v1.RevokeLeaseResponseH\x00R\vrevokeLease\x12G\n" +
+	"\rinspect_lease\x18\r \x01(\v2 .quorate.v1.InspectLeaseResponseH\x00R\finspectLeaseB\n" +
 	"\n" +
 	"\bresponse\"\x83\x01\n" +
 	"\x05Route\x12\x1d\n" +
@@ -2089,10 +2093,10 @@ var file_quorate_v1_kv_proto_depIdxs = []int32{
 	8,  // 41: quorate.v1.Call.touch:type_name -> quorate.v1.TouchRequest
 	10, // 42: quorate.v1.Call.add:type_name -> quorate.v1.AddRequest
 	12, // 43: quorate.v1.Call.txn:type_name -> quorate.v1.TxnRequest
-	33, // 44: quorate.v1.Call.grant:type_name -> quorate.v1.GrantLeaseRequest
-	34, // 45: quorate.v1.Call.renew:type_name -> quorate.v1.RenewLeaseRequest
-	35, // 46: quorate.v1.Call.revoke:type_name -> quorate.v1.RevokeLeaseRequest
-	36, // 47: quorate.v1.Call.inspect:type_name -> quorate.v1.InspectLeaseRequest
+	33, // 44: quorate.v1.Call.grant_lease:type_name -> quorate.v1.GrantLeaseRequest
+	34, // 45: quorate.v1.Call.renew_lease:type_name -> quorate.v1.RenewLeaseRequest
+	35, // 46: quorate.v1.Call.revoke_lease:type_name -> quorate.v1.RevokeLeaseRequest
+	36, // 47: quorate.v1.Call.inspect_lease:type_name -> quorate.v1.InspectLeaseRequest
 	19, // 48: quorate.v1.BatchResponse.replies:type_name -> quorate.v1.Reply
 	20, // 49: quorate.v1.BatchResponse.route:type_name -> quorate.v1.Route
 	26, // 50: quorate.v1.Reply.error:type_name -> quorate.v1.Error
@@ -2103,10 +2107,10 @@ var file_quorate_v1_kv_proto_depIdxs = []int32{
 	9,  // 55: quorate.v1.Reply.touch:type_name -> quorate.v1.TouchResponse
 	11, // 56: quorate.v1.Reply.add:type_name -> quorate.v1.AddResponse
 	13, // 57: quorate.v1.Reply.txn:type_name -> quorate.v1.TxnResponse
-	37, // 58: quorate.v1.Reply.grant:type_name -> quorate.v1.GrantLeaseResponse
-	38, // 59: quorate.v1.Reply.renew:type_name -> quorate.v1.RenewLeaseResponse
-	39, // 60: quorate.v1.Reply.revoke:type_name -> quorate.v1.RevokeLeaseResponse
-	40, // 61: quorate.v1.Reply.inspect:type_name -> quorate.v1.InspectLeaseResponse
+	37, // 58: quorate.v1.Reply.grant_lease:type_name -> quorate.v1.GrantLeaseResponse
+	38, // 59: quorate.v1.Reply.renew_lease:type_name -> quorate.v1.RenewLeaseResponse
+	39, // 60: quorate.v1.Reply.revoke_lease:type_name -> quorate.v1.RevokeLeaseResponse
+	40, // 61: quorate.v1.Reply.inspect_lease:type_name -> quorate.v1.InspectLeaseResponse
 	0,  // 62: quorate.v1.KVService.Get:input_type -> quorate.v1.GetRequest
 	2,  // 63: quorate.v1.KVService.Put:input_type -> quorate.v1.PutRequest
 	4,  // 64: quorate.v1.KVService.Cas:input_type -> quorate.v1.CasRequest
@@ -2155,10 +2159,10 @@ func file_quorate_v1_kv_proto_init() {
 		(*Call_Touch)(nil),
 		(*Call_Add)(nil),
 		(*Call_Txn)(nil),
-		(*Call_Grant)(nil),
-		(*Call_Renew)(nil),
-		(*Call_Revoke)(nil),
-		(*Call_Inspect)(nil),
+		(*Call_GrantLease)(nil),
+		(*Call_RenewLease)(nil),
+		(*Call_RevokeLease)(nil),
+		(*Call_InspectLease)(nil),
 	}
 	file_quorate_v1_kv_proto_msgTypes[19].OneofWrappers = []any{
 		(*Reply_Error)(nil),
@@ -2169,10 +2173,10 @@ func file_quorate_v1_kv_proto_init() {
 		(*Reply_Touch)(nil),
 		(*Reply_Add)(nil),
 		(*Reply_Txn)(nil),
-		(*Reply_Grant)(nil),
-		(*Reply_Renew)(nil),
-		(*Reply_Revoke)(nil),
-		(*Reply_Inspect)(nil),
+		(*Reply_GrantLease)(nil),
+		(*Reply_RenewLease)(nil),
+		(*Reply_RevokeLease)(nil),
+		(*Reply_InspectLease)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -21,15 +21,11 @@ const (
 
 // Configure changes the settings that are given, and returns them all.
 func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.ConfigureResponse, error) {
-	asked := req.GetSettings()
-	change := &logv1.Settings{
-		QuotaBytes: asked.GetQuotaBytes(), HistoryBytes: asked.GetHistoryBytes(), HistoryAgeMs: asked.GetHistoryAgeMs(),
-		FeatureLevel: asked.GetFeatureLevel(),
-	}
-	if err := understood(asked); err != nil {
+	change := req.GetSettings()
+	if err := understood(change); err != nil {
 		return nil, err
 	}
-	if err := c.mayRaiseLevel(ctx, change.FeatureLevel); err != nil {
+	if err := c.mayRaiseLevel(ctx, change.GetFeatureLevel()); err != nil {
 		return nil, err
 	}
 	if proto.Size(change) > 0 {
@@ -37,22 +33,15 @@ func (c *Core) Configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.Con
 		if err != nil {
 			return nil, err
 		}
-		return configured(res.Settings), nil
+		return &pb.ConfigureResponse{Settings: res.Settings}, nil
 	}
 	if err := c.syncAsAdmin(ctx); err != nil {
 		return nil, err
 	}
-	return configured(c.machine.Settings()), nil
+	return &pb.ConfigureResponse{Settings: c.machine.Settings()}, nil
 }
 
-func configured(s *logv1.Settings) *pb.ConfigureResponse {
-	return &pb.ConfigureResponse{Settings: &pb.Settings{
-		QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAgeMs: s.GetHistoryAgeMs(),
-		FeatureLevel: s.GetFeatureLevel(),
-	}}
-}
-
-func validSettings(s *logv1.Settings) error {
+func validSettings(s *pb.Settings) error {
 	switch {
 	case min(s.QuotaBytes, s.HistoryBytes, s.HistoryAgeMs) < -1:
 		return invalid("a setting is negative; only -1, for the default, may be")

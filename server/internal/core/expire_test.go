@@ -10,7 +10,7 @@ import (
 
 func TestKeysThatFallDueTogetherGoUnaskedInBoundedShares(t *testing.T) {
 	const keys, share = 3000, 1024
-	c := openCore(t, &logv1.Settings{})
+	c := openCore(t, &pb.Settings{})
 	responses, watchErr := startWatch(t, c)
 	txn := new(pb.Txn)
 	for i := range keys {

@@ -35,7 +35,7 @@ type rigWatcher struct {
 func newRig(t rapid.TB, store *raftstore.Store, historyBytes int64) *rig {
 	machine := fsm.New()
 	r := &rig{TB: t, Core: &Core{store: store, machine: machine, hub: newHub(machine)}}
-	r.apply(configure(&logv1.Settings{HistoryBytes: historyBytes}))
+	r.apply(configure(&pb.Settings{HistoryBytes: historyBytes}))
 	return r
 }
 
@@ -128,7 +128,7 @@ func manyKeys() []string {
 }
 
 func TestInAnyOrderOfStepsAWatcherHearsEachChangeOnceOrIsToldItCannot(t *testing.T) {
-	store := openCore(t, &logv1.Settings{}).store
+	store := openCore(t, &pb.Settings{}).store
 	rapid.Check(t, func(t *rapid.T) {
 		shortHistory := rapid.Bool().Draw(t, "short history")
 		r := newRig(t, store, map[bool]int64{true: 2000}[shortHistory])
@@ -172,7 +172,7 @@ func TestInAnyOrderOfStepsAWatcherHearsEachChangeOnceOrIsToldItCannot(t *testing
 }
 
 func TestAWatcherThatJoinsHalfwayThroughTheHubsWalkOfAVersionMissesNoneOfIt(t *testing.T) {
-	r := newRig(t, openCore(t, &logv1.Settings{}).store, 0)
+	r := newRig(t, openCore(t, &pb.Settings{}).store, 0)
 	r.join(&pb.KeyRange{}, 0)
 	r.put(manyKeys()...)
 	if r.hub.walk(); r.hub.mark.N == 0 {
@@ -185,7 +185,7 @@ func TestAWatcherThatJoinsHalfwayThroughTheHubsWalkOfAVersionMissesNoneOfIt(t *t
 }
 
 func TestAWatcherOfQuietKeysIsNeitherWokenNorLeftBehindByHistory(t *testing.T) {
-	r := newRig(t, openCore(t, &logv1.Settings{}).store, 2000)
+	r := newRig(t, openCore(t, &pb.Settings{}).store, 2000)
 	quiet := r.join(pb.PrefixRange([]byte("quiet/")), 0)
 	for range 100 {
 		r.put("busy")

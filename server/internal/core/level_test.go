@@ -36,7 +36,7 @@ func TestALevelNeedsTheSupportOfEveryMember(t *testing.T) {
 }
 
 func TestALevelAboveThisReleaseIsRefusedAndChangesNothing(t *testing.T) {
-	c := openCore(t, &logv1.Settings{QuotaBytes: 1 << 20})
+	c := openCore(t, &pb.Settings{QuotaBytes: 1 << 20})
 	_, err := c.Configure(t.Context(), &pb.ConfigureRequest{Settings: &pb.Settings{QuotaBytes: 2 << 20, FeatureLevel: fsm.MaxFeatureLevel + 1}})
 	expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, fmt.Sprintf("n1 (up to %d)", fsm.MaxFeatureLevel))
 
@@ -48,7 +48,7 @@ func TestALevelAboveThisReleaseIsRefusedAndChangesNothing(t *testing.T) {
 }
 
 func TestTheLeaderRefusesWorkFromALaterReleaseAndGoesOn(t *testing.T) {
-	c := openCore(t, new(logv1.Settings))
+	c := openCore(t, new(pb.Settings))
 
 	req := &pb.OpenCacheRequest{TtlMs: pb.MaxCacheTTLMillis}
 	req.ProtoReflect().SetUnknown(protowire.AppendVarint(protowire.AppendTag(nil, 999, protowire.VarintType), 1))

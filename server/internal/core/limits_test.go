@@ -13,7 +13,7 @@ import (
 )
 
 func TestWorkPastANodesLimitsIsRefusedAsOverloadedAndLeavesNoCount(t *testing.T) {
-	c := openCore(t, &logv1.Settings{})
+	c := openCore(t, &pb.Settings{})
 	ctx, key, enough := t.Context(), []byte("k"), errors.New("enough")
 	put, err := encode(&logv1.Command{Kind: &logv1.Command_Txn{Txn: putKeys(nil, "k")}}, nil)
 	check(t, err)
@@ -57,7 +57,7 @@ func TestWorkPastANodesLimitsIsRefusedAsOverloadedAndLeavesNoCount(t *testing.T)
 
 func TestAFullQuotaTakesWritesAgainAfterDeletesOrExpiry(t *testing.T) {
 	const keyBytes = 192 + 1 + 1000 // overhead, key and value
-	c := openCore(t, &logv1.Settings{QuotaBytes: 4 * keyBytes})
+	c := openCore(t, &pb.Settings{QuotaBytes: 4 * keyBytes})
 	ctx, value := t.Context(), make([]byte, 1000)
 	oneMore := func() error {
 		_, err := c.Put(ctx, &pb.PutRequest{Key: []byte("z"), Value: value})

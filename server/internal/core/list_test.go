@@ -34,7 +34,7 @@ func fill(t *testing.T, c *Core, keys int) {
 
 func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.T) {
 	const keys, listings = 300_000, 100
-	c := openCore(t, &logv1.Settings{HistoryBytes: 1})
+	c := openCore(t, &pb.Settings{HistoryBytes: 1})
 	empty := liveBytes()
 	fill(t, c, keys)
 	full := liveBytes()
@@ -77,7 +77,7 @@ func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.
 }
 
 func TestAListingFinishesAtItsVersionAfterThatHasLeftHistory(t *testing.T) {
-	c := openCore(t, &logv1.Settings{HistoryBytes: 1})
+	c := openCore(t, &pb.Settings{HistoryBytes: 1})
 	keys := []string{"a", "b", "c", "d"}
 	version := write(t, c, []byte("old"), keys...)
 	var got string

@@ -35,7 +35,7 @@ func expectCode(t *testing.T, err error, want pb.ErrorCode) {
 }
 
 // openCore starts a cluster of one node, with the given settings.
-func openCore(t *testing.T, settings *logv1.Settings) *Core {
+func openCore(t *testing.T, settings *pb.Settings) *Core {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
@@ -56,7 +56,7 @@ func openCore(t *testing.T, settings *logv1.Settings) *Core {
 	}
 }
 
-func configure(settings *logv1.Settings) *logv1.Command {
+func configure(settings *pb.Settings) *logv1.Command {
 	return &logv1.Command{Kind: &logv1.Command_Configure{Configure: settings}}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"testing"
 
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -28,7 +27,7 @@ func startWatch(t *testing.T, c *Core) (responses <-chan *pb.WatchResponse, err 
 
 func TestAStuckWatcherHoldsUpNobodyAndHasNothingKeptForIt(t *testing.T) {
 	const historyBytes = 8 << 20
-	c := openCore(t, &logv1.Settings{HistoryBytes: historyBytes})
+	c := openCore(t, &pb.Settings{HistoryBytes: historyBytes})
 	stuck, stuckErr := startWatch(t, c)
 	prompt, promptErr := startWatch(t, c)
 	value := make([]byte, 256<<10)
@@ -57,7 +56,7 @@ func TestAStuckWatcherHoldsUpNobodyAndHasNothingKeptForIt(t *testing.T) {
 }
 
 func TestAWatchEndsAsUnavailableWhenItsNodeDrains(t *testing.T) {
-	c := openCore(t, &logv1.Settings{})
+	c := openCore(t, &pb.Settings{})
 	responses, err := startWatch(t, c)
 	check(t, c.Drain(t.Context()))
 	for res := range responses {

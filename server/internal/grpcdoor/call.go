@@ -48,21 +48,21 @@ func (s *services) answer(ctx context.Context, call *pb.Call) *pb.Reply {
 		r := new(pb.Reply_Txn)
 		r.Txn, err = s.Txn(ctx, req.Txn)
 		reply.Response = r
-	case *pb.Call_Grant:
-		r := new(pb.Reply_Grant)
-		r.Grant, err = s.GrantLease(ctx, req.Grant)
+	case *pb.Call_GrantLease:
+		r := new(pb.Reply_GrantLease)
+		r.GrantLease, err = s.GrantLease(ctx, req.GrantLease)
 		reply.Response = r
-	case *pb.Call_Renew:
-		r := new(pb.Reply_Renew)
-		r.Renew, err = s.RenewLease(ctx, req.Renew)
+	case *pb.Call_RenewLease:
+		r := new(pb.Reply_RenewLease)
+		r.RenewLease, err = s.RenewLease(ctx, req.RenewLease)
 		reply.Response = r
-	case *pb.Call_Revoke:
-		r := new(pb.Reply_Revoke)
-		r.Revoke, err = s.RevokeLease(ctx, req.Revoke)
+	case *pb.Call_RevokeLease:
+		r := new(pb.Reply_RevokeLease)
+		r.RevokeLease, err = s.RevokeLease(ctx, req.RevokeLease)
 		reply.Response = r
-	case *pb.Call_Inspect:
-		r := new(pb.Reply_Inspect)
-		r.Inspect, err = s.InspectLease(ctx, req.Inspect)
+	case *pb.Call_InspectLease:
+		r := new(pb.Reply_InspectLease)
+		r.InspectLease, err = s.InspectLease(ctx, req.InspectLease)
 		reply.Response = r
 	default:
 		err = pb.Errorf(pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, "the call has no request that this release knows")

@@ -148,7 +148,7 @@ func (x *Command) GetExpire() *Expire {
 	return nil
 }
 
-func (x *Command) GetConfigure() *Settings {
+func (x *Command) GetConfigure() *v1.Settings {
 	if x != nil {
 		if x, ok := x.Kind.(*Command_Configure); ok {
 			return x.Configure
@@ -254,7 +254,7 @@ type Command_Expire struct {
 
 type Command_Configure struct {
 	// Change the settings that are not 0. One that is negative takes its default.
-	Configure *Settings `protobuf:"bytes,6,opt,name=configure,proto3,oneof"`
+	Configure *v1.Settings `protobuf:"bytes,6,opt,name=configure,proto3,oneof"`
 }
 
 type Command_GrantLease struct {
@@ -501,79 +501,6 @@ func (x *Expire) GetLease() int64 {
 	return 0
 }
 
-// Settings are the limits that change what a command does.
-type Settings struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The most live data.
-	QuotaBytes int64 `protobuf:"varint,1,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
-	// The most history.
-	HistoryBytes int64 `protobuf:"varint,2,opt,name=history_bytes,json=historyBytes,proto3" json:"history_bytes,omitempty"`
-	// How long history is kept.
-	HistoryAgeMs int64 `protobuf:"varint,3,opt,name=history_age_ms,json=historyAgeMs,proto3" json:"history_age_ms,omitempty"`
-	// The highest feature level that commands may use. Level 0 is the first release.
-	FeatureLevel  uint32 `protobuf:"varint,4,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Settings) Reset() {
-	*x = Settings{}
-	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Settings) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Settings) ProtoMessage() {}
-
-func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Settings.ProtoReflect.Descriptor instead.
-func (*Settings) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *Settings) GetQuotaBytes() int64 {
-	if x != nil {
-		return x.QuotaBytes
-	}
-	return 0
-}
-
-func (x *Settings) GetHistoryBytes() int64 {
-	if x != nil {
-		return x.HistoryBytes
-	}
-	return 0
-}
-
-func (x *Settings) GetHistoryAgeMs() int64 {
-	if x != nil {
-		return x.HistoryAgeMs
-	}
-	return 0
-}
-
-func (x *Settings) GetFeatureLevel() uint32 {
-	if x != nil {
-		return x.FeatureLevel
-	}
-	return 0
-}
-
 // Result is what a command returned.
 type Result struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -598,14 +525,14 @@ type Result struct {
 	// For open_cache: the cache's id.
 	Cache int64 `protobuf:"varint,10,opt,name=cache,proto3" json:"cache,omitempty"`
 	// For configure: the settings now.
-	Settings      *Settings `protobuf:"bytes,11,opt,name=settings,proto3" json:"settings,omitempty"`
+	Settings      *v1.Settings `protobuf:"bytes,11,opt,name=settings,proto3" json:"settings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_quorate_log_v1_command_proto_msgTypes[5]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +544,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_command_proto_msgTypes[5]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +557,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{5}
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Result) GetIndex() uint64 {
@@ -703,7 +630,7 @@ func (x *Result) GetCache() int64 {
 	return 0
 }
 
-func (x *Result) GetSettings() *Settings {
+func (x *Result) GetSettings() *v1.Settings {
 	if x != nil {
 		return x.Settings
 	}
@@ -714,7 +641,7 @@ var File_quorate_log_v1_command_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1cquorate/log/v1/command.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/cache.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x16quorate/v1/token.proto\x1a\x14quorate/v1/txn.proto\"\x95\x06\n" +
+	"\x1cquorate/log/v1/command.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/cache.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x16quorate/v1/token.proto\x1a\x14quorate/v1/txn.proto\"\x91\x06\n" +
 	"\aCommand\x124\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\v2\x15.quorate.v1.RequestIdR\trequestId\x12 \n" +
@@ -725,8 +652,8 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"credential\x12:\n" +
 	"\rreleased_line\x18\x11 \x01(\v2\x15.quorate.v1.CacheLineR\freleasedLine\x12#\n" +
 	"\x03txn\x18\x04 \x01(\v2\x0f.quorate.v1.TxnH\x00R\x03txn\x120\n" +
-	"\x06expire\x18\x05 \x01(\v2\x16.quorate.log.v1.ExpireH\x00R\x06expire\x128\n" +
-	"\tconfigure\x18\x06 \x01(\v2\x18.quorate.log.v1.SettingsH\x00R\tconfigure\x12!\n" +
+	"\x06expire\x18\x05 \x01(\v2\x16.quorate.log.v1.ExpireH\x00R\x06expire\x124\n" +
+	"\tconfigure\x18\x06 \x01(\v2\x14.quorate.v1.SettingsH\x00R\tconfigure\x12!\n" +
 	"\vgrant_lease\x18\a \x01(\x03H\x00R\n" +
 	"grantLease\x12!\n" +
 	"\vrenew_lease\x18\b \x01(\x03H\x00R\n" +
@@ -753,13 +680,7 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\afrom_us\x18\x02 \x01(\x03R\x06fromUs\"2\n" +
 	"\x06Expire\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\fR\x04keys\x12\x14\n" +
-	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\x9b\x01\n" +
-	"\bSettings\x12\x1f\n" +
-	"\vquota_bytes\x18\x01 \x01(\x03R\n" +
-	"quotaBytes\x12#\n" +
-	"\rhistory_bytes\x18\x02 \x01(\x03R\fhistoryBytes\x12$\n" +
-	"\x0ehistory_age_ms\x18\x03 \x01(\x03R\fhistoryAgeMs\x12#\n" +
-	"\rfeature_level\x18\x04 \x01(\rR\ffeatureLevel\"\x91\x03\n" +
+	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\x8d\x03\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x17\n" +
 	"\atime_us\x18\x02 \x01(\x03R\x06timeUs\x12\x18\n" +
@@ -771,8 +692,8 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\achanged\x18\b \x01(\bR\achanged\x12\x1a\n" +
 	"\breplayed\x18\t \x01(\bR\breplayed\x12\x14\n" +
 	"\x05cache\x18\n" +
-	" \x01(\x03R\x05cache\x124\n" +
-	"\bsettings\x18\v \x01(\v2\x18.quorate.log.v1.SettingsR\bsettingsB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
+	" \x01(\x03R\x05cache\x120\n" +
+	"\bsettings\x18\v \x01(\v2\x14.quorate.v1.SettingsR\bsettingsB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
 
 var (
 	file_quorate_log_v1_command_proto_rawDescOnce sync.Once
@@ -786,17 +707,17 @@ func file_quorate_log_v1_command_proto_rawDescGZIP() []byte {
 	return file_quorate_log_v1_command_proto_rawDescData
 }
 
-var file_quorate_log_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_quorate_log_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_quorate_log_v1_command_proto_goTypes = []any{
 	(*Command)(nil),             // 0: quorate.log.v1.Command
 	(*StoredToken)(nil),         // 1: quorate.log.v1.StoredToken
 	(*RenewCache)(nil),          // 2: quorate.log.v1.RenewCache
 	(*Expire)(nil),              // 3: quorate.log.v1.Expire
-	(*Settings)(nil),            // 4: quorate.log.v1.Settings
-	(*Result)(nil),              // 5: quorate.log.v1.Result
-	(*v1.RequestId)(nil),        // 6: quorate.v1.RequestId
-	(*v1.CacheLine)(nil),        // 7: quorate.v1.CacheLine
-	(*v1.Txn)(nil),              // 8: quorate.v1.Txn
+	(*Result)(nil),              // 4: quorate.log.v1.Result
+	(*v1.RequestId)(nil),        // 5: quorate.v1.RequestId
+	(*v1.CacheLine)(nil),        // 6: quorate.v1.CacheLine
+	(*v1.Txn)(nil),              // 7: quorate.v1.Txn
+	(*v1.Settings)(nil),         // 8: quorate.v1.Settings
 	(*v1.OpenCacheRequest)(nil), // 9: quorate.v1.OpenCacheRequest
 	(*v1.Token)(nil),            // 10: quorate.v1.Token
 	(*v1.Error)(nil),            // 11: quorate.v1.Error
@@ -805,11 +726,11 @@ var file_quorate_log_v1_command_proto_goTypes = []any{
 	(*v1.Lease)(nil),            // 14: quorate.v1.Lease
 }
 var file_quorate_log_v1_command_proto_depIdxs = []int32{
-	6,  // 0: quorate.log.v1.Command.request_id:type_name -> quorate.v1.RequestId
-	7,  // 1: quorate.log.v1.Command.released_line:type_name -> quorate.v1.CacheLine
-	8,  // 2: quorate.log.v1.Command.txn:type_name -> quorate.v1.Txn
+	5,  // 0: quorate.log.v1.Command.request_id:type_name -> quorate.v1.RequestId
+	6,  // 1: quorate.log.v1.Command.released_line:type_name -> quorate.v1.CacheLine
+	7,  // 2: quorate.log.v1.Command.txn:type_name -> quorate.v1.Txn
 	3,  // 3: quorate.log.v1.Command.expire:type_name -> quorate.log.v1.Expire
-	4,  // 4: quorate.log.v1.Command.configure:type_name -> quorate.log.v1.Settings
+	8,  // 4: quorate.log.v1.Command.configure:type_name -> quorate.v1.Settings
 	1,  // 5: quorate.log.v1.Command.create_token:type_name -> quorate.log.v1.StoredToken
 	9,  // 6: quorate.log.v1.Command.open_cache:type_name -> quorate.v1.OpenCacheRequest
 	2,  // 7: quorate.log.v1.Command.renew_cache:type_name -> quorate.log.v1.RenewCache
@@ -818,7 +739,7 @@ var file_quorate_log_v1_command_proto_depIdxs = []int32{
 	12, // 10: quorate.log.v1.Result.failed:type_name -> quorate.v1.FailedCondition
 	13, // 11: quorate.log.v1.Result.results:type_name -> quorate.v1.OperationResult
 	14, // 12: quorate.log.v1.Result.lease:type_name -> quorate.v1.Lease
-	4,  // 13: quorate.log.v1.Result.settings:type_name -> quorate.log.v1.Settings
+	8,  // 13: quorate.log.v1.Result.settings:type_name -> quorate.v1.Settings
 	14, // [14:14] is the sub-list for method output_type
 	14, // [14:14] is the sub-list for method input_type
 	14, // [14:14] is the sub-list for extension type_name
@@ -851,7 +772,7 @@ func file_quorate_log_v1_command_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_log_v1_command_proto_rawDesc), len(file_quorate_log_v1_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

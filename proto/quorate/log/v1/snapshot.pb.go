@@ -229,7 +229,7 @@ type SnapshotHeader struct {
 	// The highest version whose changes have left history.
 	TrimmedVersion int64 `protobuf:"varint,6,opt,name=trimmed_version,json=trimmedVersion,proto3" json:"trimmed_version,omitempty"`
 	// The settings.
-	Settings *Settings `protobuf:"bytes,7,opt,name=settings,proto3" json:"settings,omitempty"`
+	Settings *v1.Settings `protobuf:"bytes,7,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Leases and caches up to this id are from before a restore, and cannot be renewed.
 	LastFrozenId  int64 `protobuf:"varint,8,opt,name=last_frozen_id,json=lastFrozenId,proto3" json:"last_frozen_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -308,7 +308,7 @@ func (x *SnapshotHeader) GetTrimmedVersion() int64 {
 	return 0
 }
 
-func (x *SnapshotHeader) GetSettings() *Settings {
+func (x *SnapshotHeader) GetSettings() *v1.Settings {
 	if x != nil {
 		return x.Settings
 	}
@@ -800,7 +800,7 @@ var File_quorate_log_v1_snapshot_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\n" +
-	"\x1dquorate/log/v1/snapshot.proto\x12\x0equorate.log.v1\x1a\x1cquorate/log/v1/command.proto\x1a\x16quorate/v1/watch.proto\"\xa5\x03\n" +
+	"\x1dquorate/log/v1/snapshot.proto\x12\x0equorate.log.v1\x1a\x1cquorate/log/v1/command.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/watch.proto\"\xa5\x03\n" +
 	"\x06Record\x128\n" +
 	"\x06header\x18\x01 \x01(\v2\x1e.quorate.log.v1.SnapshotHeaderH\x00R\x06header\x123\n" +
 	"\x05lease\x18\x02 \x01(\v2\x1b.quorate.log.v1.StoredLeaseH\x00R\x05lease\x123\n" +
@@ -810,15 +810,15 @@ const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\x03end\x18\x06 \x01(\x04H\x00R\x03end\x123\n" +
 	"\x05token\x18\a \x01(\v2\x1b.quorate.log.v1.StoredTokenH\x00R\x05token\x123\n" +
 	"\x05cache\x18\b \x01(\v2\x1b.quorate.log.v1.StoredCacheH\x00R\x05cacheB\x06\n" +
-	"\x04kind\"\x8f\x02\n" +
+	"\x04kind\"\x8b\x02\n" +
 	"\x0eSnapshotHeader\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\x12\x17\n" +
 	"\atime_us\x18\x03 \x01(\x03R\x06timeUs\x12\x18\n" +
 	"\aversion\x18\x04 \x01(\x03R\aversion\x12\x17\n" +
 	"\alast_id\x18\x05 \x01(\x03R\x06lastId\x12'\n" +
-	"\x0ftrimmed_version\x18\x06 \x01(\x03R\x0etrimmedVersion\x124\n" +
-	"\bsettings\x18\a \x01(\v2\x18.quorate.log.v1.SettingsR\bsettings\x12$\n" +
+	"\x0ftrimmed_version\x18\x06 \x01(\x03R\x0etrimmedVersion\x120\n" +
+	"\bsettings\x18\a \x01(\v2\x14.quorate.v1.SettingsR\bsettings\x12$\n" +
 	"\x0elast_frozen_id\x18\b \x01(\x03R\flastFrozenId\"k\n" +
 	"\vStoredLease\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x15\n" +
@@ -885,7 +885,7 @@ var file_quorate_log_v1_snapshot_proto_goTypes = []any{
 	(*StoredChange)(nil),   // 5: quorate.log.v1.StoredChange
 	(*StoredReceipt)(nil),  // 6: quorate.log.v1.StoredReceipt
 	(*StoredToken)(nil),    // 7: quorate.log.v1.StoredToken
-	(*Settings)(nil),       // 8: quorate.log.v1.Settings
+	(*v1.Settings)(nil),    // 8: quorate.v1.Settings
 	(v1.EventType)(0),      // 9: quorate.v1.EventType
 }
 var file_quorate_log_v1_snapshot_proto_depIdxs = []int32{
@@ -896,7 +896,7 @@ var file_quorate_log_v1_snapshot_proto_depIdxs = []int32{
 	6,  // 4: quorate.log.v1.Record.receipt:type_name -> quorate.log.v1.StoredReceipt
 	7,  // 5: quorate.log.v1.Record.token:type_name -> quorate.log.v1.StoredToken
 	3,  // 6: quorate.log.v1.Record.cache:type_name -> quorate.log.v1.StoredCache
-	8,  // 7: quorate.log.v1.SnapshotHeader.settings:type_name -> quorate.log.v1.Settings
+	8,  // 7: quorate.log.v1.SnapshotHeader.settings:type_name -> quorate.v1.Settings
 	9,  // 8: quorate.log.v1.StoredChange.type:type_name -> quorate.v1.EventType
 	4,  // 9: quorate.log.v1.StoredChange.before:type_name -> quorate.log.v1.StoredEntry
 	4,  // 10: quorate.log.v1.StoredChange.after:type_name -> quorate.log.v1.StoredEntry
