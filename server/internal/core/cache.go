@@ -26,7 +26,7 @@ func (c *Core) OpenCache(ctx context.Context, req *pb.OpenCacheRequest) (*pb.Ope
 
 // RenewCache restarts a cache's TTL.
 func (c *Core) RenewCache(ctx context.Context, req *pb.RenewCacheRequest) (*pb.RenewCacheResponse, error) {
-	who, err := c.identify(ctx)
+	who, err := c.authenticate(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func (c *Core) RenewCache(ctx context.Context, req *pb.RenewCacheRequest) (*pb.R
 
 // CloseCache ends a cache.
 func (c *Core) CloseCache(ctx context.Context, req *pb.CloseCacheRequest) (*pb.CloseCacheResponse, error) {
-	who, err := c.identify(ctx)
+	who, err := c.authenticate(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +44,7 @@ func (c *Core) CloseCache(ctx context.Context, req *pb.CloseCacheRequest) (*pb.C
 
 // PollCache exchanges a cache's answers for its next notices.
 func (c *Core) PollCache(ctx context.Context, req *pb.PollCacheRequest) (*pb.PollCacheResponse, error) {
-	who, err := c.identify(ctx)
+	who, err := c.authenticate(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func (c *Core) PollCache(ctx context.Context, req *pb.PollCacheRequest) (*pb.Pol
 // FillCache gets a line for a key, and only then reads the key. So any write that the
 // read misses takes the line away.
 func (c *Core) FillCache(ctx context.Context, req *pb.FillCacheRequest) (*pb.FillCacheResponse, error) {
-	who, err := c.identify(ctx)
+	who, err := c.authenticate(ctx)
 	if err := cmp.Or(err, validKey(req.Key, 0)); err != nil {
 		return nil, err
 	}

@@ -51,9 +51,8 @@ func (w caller) credential() int64 { return w.token.GetId() }
 
 func (w caller) admin() bool { return w.token == nil || w.token.GetToken().GetAdmin() }
 
-// identify returns who makes a request. The token may have been revoked since it was
-// first seen under ctx: see authenticate.
-func (c *Core) identify(ctx context.Context) (caller, error) {
+// authenticate returns who makes a request. It refuses a token that this node knows to be revoked.
+func (c *Core) authenticate(ctx context.Context) (caller, error) {
 	p, _ := ctx.Value(proofKey{}).(*proof)
 	switch {
 	case p == nil && c.guarded:
@@ -64,7 +63,7 @@ func (c *Core) identify(ctx context.Context) (caller, error) {
 		return caller{}, denied("%s", p.flaw)
 	}
 	if token := p.token.Load(); token != nil {
-		return caller{token}, nil
+		return caller{token}, c.stillValid(caller{token})
 	}
 	token := c.machine.Token(p.hash[:])
 	// It may be newer than this node's state. A node that cannot tell, such as a blank one,
@@ -80,15 +79,6 @@ func (c *Core) identify(ctx context.Context) (caller, error) {
 	}
 	p.token.Store(token)
 	return caller{token}, nil
-}
-
-// authenticate is identify, and also refuses a token that this node knows to be revoked.
-func (c *Core) authenticate(ctx context.Context) (caller, error) {
-	who, err := c.identify(ctx)
-	if err != nil {
-		return caller{}, err
-	}
-	return who, c.stillValid(who)
 }
 
 func (c *Core) stillValid(who caller) error {

@@ -71,10 +71,10 @@ type passage struct {
 
 type passageKey struct{}
 
-// PassBarrier passes the read barrier for reads that have arrived already, and only for
+// ShareBarrier passes the read barrier for reads that have arrived already, and only for
 // those. It returns the context for them, and whether they can take turns on one goroutine:
 // they wait for nothing more, unless they meet something overdue.
-func (c *Core) PassBarrier(ctx context.Context) (_ context.Context, prompt bool) {
+func (c *Core) ShareBarrier(ctx context.Context) (_ context.Context, prompt bool) {
 	p := &passage{began: time.Now()}
 	p.now, p.err = c.store.Sync(ctx)
 	due, ok := c.machine.NextExpiry()

@@ -101,7 +101,7 @@ func isPlainRead(call *pb.Call) bool {
 }
 
 func (b *batchStream) serveReads(ctx context.Context, calls []*pb.Call) {
-	ctx, prompt := b.PassBarrier(ctx)
+	ctx, prompt := b.ShareBarrier(ctx)
 	for _, call := range calls {
 		if prompt {
 			b.serve(ctx, call)
