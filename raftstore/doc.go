@@ -10,7 +10,7 @@
 //   - After [Store.Sync] the state machine reflects every command that was
 //     answered, on any node, before Sync was called. This trusts no clock.
 //   - Between two entries, cluster time advances no faster than real time. The wall
-//     clock measures only a gap that no running voter saw.
+//     clock measures only a gap that none of the voters that answer a new leader saw.
 //   - Every wait is bounded, whatever the caller's context.
 //
 // Its caller must:

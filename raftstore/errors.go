@@ -23,7 +23,7 @@ var (
 	// errNotLeader is the one failure worth trying again at once, on the next leader.
 	errNotLeader = failure(ErrUnavailable, "the leader is changing")
 	errNoLeader  = failure(ErrUnavailable, "there is no leader; a majority of the nodes must be running and connected; see `quorate cluster status`")
-	errBlank     = failure(ErrUnavailable, "the node is not in a cluster yet; form one with `quorate cluster init ADDR...`, or join one with `quorate cluster add ADDR`")
+	errBlank     = failure(ErrUnavailable, "the node is blank; form a new cluster with `quorate cluster init ADDR...`, or if it belongs in one that exists, see `quorate cluster status` on a member")
 	errOutside   = failure(ErrUnavailable, "the node is not a member of its cluster; to bring it back, run `quorate cluster add` on it")
 	errStopped   = failure(ErrUnavailable, "the node is stopping")
 	errBehind    = failure(ErrUnavailable, "the node is behind the cluster, and still catching up")

@@ -91,7 +91,7 @@ func TestAnUnformedOrUnreachableClusterIsOneClearLine(t *testing.T) {
 			command.fails(exitUnavailable, pattern)
 		}
 	}
-	failsAll("2s", "not in a cluster yet; form one with `quorate cluster init")
+	failsAll("2s", "is blank; form a new cluster with `quorate cluster init")
 	node.kill()
 	failsAll("200ms", "check that the nodes run")
 }

@@ -88,8 +88,7 @@ func mismatch(caller, callee *raftpb.Hello) error {
 	case callee.Cluster == "" && callee.Id == caller.Recipient:
 		return errors.New("the node is still blank; run `quorate cluster init` or `quorate cluster add` again to finish")
 	case callee.Cluster == "":
-		return errors.New("a blank node answers there, which cannot stand in for the member; " +
-			"start the member with its own data directory, or replace it with `quorate cluster add`")
+		return errors.New("a blank node answers there, which cannot stand in for the member")
 	case callee.Cluster != caller.Cluster:
 		return fmt.Errorf("a node of another cluster (%q) answers there; if that one was restored or recovered, this cluster is the old one and must be stopped; otherwise start the member with its own data directory", callee.Cluster)
 	case callee.Id != caller.Recipient:

@@ -92,7 +92,7 @@ func judge(s *pb.StatusResponse, usage fsm.Usage) {
 		s.Verdict = fmt.Sprintf("DIVERGED: the data differs on %s; keep a copy of the data directory, then wipe it and run `quorate cluster add`", names(diverged))
 	case s.SpareVoters < 0:
 		s.Verdict = fmt.Sprintf("no quorum: %d of %d voters answer, and it needs %d; start %s on their own data, or run `quorate cluster reconnect` if they have moved, "+
-			"or `quorate cluster recover` if they are gone for good", up, voters, quorum, names(down))
+			"or `quorate cluster recover` on a survivor if their data is gone for good", up, voters, quorum, names(down))
 	case s.Leader == "":
 		s.Verdict = "no leader: an election is under way; if that lasts, look in the nodes' logs for a disk that does not answer"
 	case len(down) > 0:

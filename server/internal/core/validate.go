@@ -134,7 +134,7 @@ func validDelete(del *pb.DeleteOp) error {
 
 func validAdd(add *pb.AddOp) error {
 	if add != nil && add.Min != nil && add.Max != nil && *add.Min > *add.Max {
-		return invalid("the lower bound %d is above the upper bound %d", *add.Min, *add.Max)
+		return invalid("the lower bound %d is above the upper bound %d; swap them", *add.Min, *add.Max)
 	}
 	return cmp.Or(validKey(add.GetKey(), 0), validLifetime(add.GetLifetime()))
 }
