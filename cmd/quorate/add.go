@@ -45,7 +45,7 @@ A sum beyond --min or --max changes nothing, and exits with 4.`,
 			if err != nil {
 				return err
 			}
-			write := success(res.Version, res.Header)
+			write := successJSON(res.Version, res.Header)
 			write.Sum = &res.Sum
 			out.result(write, decimal(res.Sum))
 			return nil

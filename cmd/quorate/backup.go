@@ -6,15 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"runtime"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/atomicfile"
 )
 
 func newBackupCommand() *cobra.Command {
@@ -30,7 +27,7 @@ owner can read it. - is standard output. --timeout bounds the wait for each piec
 		Args:              takes("FILE"),
 		ValidArgsFunction: fileNames,
 	}
-	r := newPatientRemote(cmd)
+	r := newRemote(cmd).withTimeout(operatorTimeout)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return r.stream(backUp(args[0], r.timeout))
 	}
@@ -50,7 +47,7 @@ func backUp(path string, timeout time.Duration) action {
 		var err error
 		switch {
 		case path != "-":
-			err = replaceFile(path, receive)
+			err = saveBackup(path, receive)
 		case out.terminal:
 			err = usagef("a backup is not for a terminal; name a file, or redirect the output")
 		default:
@@ -94,47 +91,22 @@ func unwritable(cause error) error {
 	return fmt.Errorf("cannot write the backup: %w; choose a place that you can write, and that has room", cause)
 }
 
-// replaceFile gives path all that fill writes, with mode 0600, or leaves it as it was.
-func replaceFile(path string, fill func(io.Writer) error) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	// A rename would put a file in the place of a device or a pipe.
-	if info, err := os.Stat(path); path == "" || err == nil && !info.Mode().IsRegular() {
-		return usagef("%q is not a regular file; name one, or - for standard output", path)
-	}
-	dir := filepath.Dir(path)
-	draft, err := os.CreateTemp(dir, ".quorate-backup-*.partial")
-	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		failed.Path = dir // the draft's name would only puzzle
-	}
-	if err != nil {
+// saveBackup gives path all that receive writes, or leaves it as it was.
+func saveBackup(path string, receive func(io.Writer) error) error {
+	draft, err := atomicfile.Create(path, ".quorate-backup-*.partial")
+	if errors.Is(err, atomicfile.ErrNotRegular) {
+		return usagef("%w; name one, or - for standard output", err)
+	} else if err != nil {
 		return unwritable(err)
 	}
-	discard := func(cause error) error { return errors.Join(cause, os.Remove(draft.Name())) }
-	if err := fill(draft); err != nil {
-		io.Closer(draft).Close()
-		return discard(err)
+	if err := receive(draft); err != nil {
+		return errors.Join(err, draft.Discard())
 	}
-	if err = cmp.Or(draft.Sync(), draft.Close()); err == nil {
-		err = os.Rename(draft.Name(), path)
-	}
-	if err != nil {
-		return discard(unwritable(err))
-	}
-	if err := syncDir(dir); err != nil {
-		return fmt.Errorf("the backup is written, but may not outlast a crash: %w; check the disk", err)
+	switch err := draft.Commit(); {
+	case errors.Is(err, atomicfile.ErrNotDurable):
+		return fmt.Errorf("the backup is %w; check the disk", err)
+	case err != nil:
+		return unwritable(err)
 	}
 	return nil
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" { // it has no such thing
-		return nil
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(dir.Sync(), dir.Close())
 }

@@ -5,16 +5,11 @@ import (
 	"errors"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
-
-// initTimeout leaves time to start the nodes after the command.
-const initTimeout = time.Minute
 
 func newClusterCommand() *cobra.Command {
 	return newGroup("cluster", "Form a cluster, see how it is, and change it",
@@ -45,7 +40,7 @@ what was left half done, and otherwise changes nothing.`,
 
 // callEach makes cmd run act on the nodes that its arguments name.
 func callEach(cmd *cobra.Command, act action) *cobra.Command {
-	r := newRemoteWithin(cmd, initTimeout)
+	r := newRemoteWithoutEndpoints(cmd).withTimeout(initTimeout)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if r.endpoints = strings.Join(args, ","); r.endpoints == "" {
 			return usagef("ADDR is empty; give an address such as %s", defaultAddress)
@@ -107,18 +102,4 @@ func printStatus(ctx context.Context, c *client.Client, out *printer) error {
 	}
 	out.alignedRow(status.Verdict)
 	return nil
-}
-
-func statusJSON(status client.StatusResponse) jsonv1.Status {
-	converted := jsonv1.Status{
-		ClusterID: status.ClusterID, Leader: status.Leader,
-		Healthy: status.Healthy, SpareVoters: status.SpareVoters, Verdict: status.Verdict,
-	}
-	for _, m := range status.Members {
-		converted.Members = append(converted.Members, jsonv1.Member{
-			Name: m.Name, Address: m.Address, Role: m.Role.String(), Reachable: m.Reachable, Lag: m.Lag,
-			ID: m.ID, PeerAddress: m.PeerAddress, Problem: m.Problem, Diverged: m.Diverged,
-		})
-	}
-	return converted
 }

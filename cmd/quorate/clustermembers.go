@@ -11,17 +11,6 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-// operatorTimeout outlasts a few elections, and a node's pass over a full state.
-const operatorTimeout = 30 * time.Second
-
-// newPatientRemote is newRemote for work that takes longer than a call on a key.
-func newPatientRemote(cmd *cobra.Command) *remote {
-	r := newRemote(cmd)
-	r.timeout = operatorTimeout
-	cmd.Flag("timeout").DefValue = operatorTimeout.String()
-	return r
-}
-
 func newClusterAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add ADDR",
@@ -37,7 +26,7 @@ Catching up may take any time: --timeout bounds only how long the node may be un
   quorate cluster add 10.0.0.5:7400 --endpoints 10.0.0.1:7400 --learner`,
 		Args: takes("ADDR"),
 	}
-	r := newPatientRemote(cmd)
+	r := newRemote(cmd).withTimeout(operatorTimeout)
 	learner := cmd.Flags().Bool("learner", false, "keep it as a read replica, which never votes")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return r.stream(addMember(client.AddMemberRequest{Endpoint: args[0], Learner: *learner}, r.timeout))
@@ -106,7 +95,7 @@ func newClusterRemoveCommand() *cobra.Command {
 It is refused if the voters that remain could not form a quorum.`,
 		Args: takes("NAME"),
 	}
-	r := newPatientRemote(cmd)
+	r := newRemote(cmd).withTimeout(operatorTimeout)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return changeMembers(r, func(ctx context.Context, c *client.Client, out *printer) error {
 			err := c.RemoveMember(ctx, args[0])
@@ -127,7 +116,7 @@ func newClusterTransferCommand() *cobra.Command {
 No write fails for it. A node that is stopped with SIGINT or SIGTERM does this by itself.`,
 		Args: takes("[NAME]"),
 	}
-	r := newPatientRemote(cmd)
+	r := newRemote(cmd).withTimeout(operatorTimeout)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return changeMembers(r, func(ctx context.Context, c *client.Client, out *printer) error {
 			heir, err := c.TransferLeader(ctx, strings.Join(args, ""))

@@ -57,7 +57,7 @@ It exits with 3 if the key does not exist. A prefix without keys is no error.`,
 }
 
 func printDeleted(out *printer, res client.DeleteResponse) {
-	write := success(res.ClusterVersion, res.Header)
+	write := successJSON(res.ClusterVersion, res.Header)
 	write.Deleted, write.Previous = &res.Deleted, entriesJSON(res.Previous)
 	if res.Deleted == 0 {
 		write.Version = 0 // the cluster's version is that of another write

@@ -8,7 +8,6 @@ import (
 	"io"
 	"log/slog"
 	"math"
-	"net"
 	"sync"
 
 	"github.com/quorate-kv/quorate/client"
@@ -40,7 +39,7 @@ func (d *devCluster) hush() { d.logLevel.Set(math.MaxInt) }
 
 func (d *devCluster) start(cfg server.Config, at addresses) error {
 	cfg.Logger = d.logger.With("node", cfg.Name)
-	node, err := at.start(&cfg)
+	node, err := startNode(&cfg, at)
 	if err != nil {
 		return err
 	}
@@ -54,15 +53,6 @@ func (d *devCluster) start(cfg server.Config, at addresses) error {
 		d.cancel()
 	})
 	return nil
-}
-
-// localAddress is where this machine reaches a listener.
-func localAddress(listening string) string {
-	host, port, _ := net.SplitHostPort(listening)
-	if isAllInterfaces(host) {
-		host = "127.0.0.1"
-	}
-	return net.JoinHostPort(host, port)
 }
 
 // form returns once the cluster takes writes, or d.ctx has ended.

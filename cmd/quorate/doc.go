@@ -11,6 +11,10 @@
 // streams and the context of its cobra.Command, so that tests can run it in-process.
 // Results go to standard output. An error is returned, never printed: exit.go turns it
 // into one line and an exit code.
+//
+// Each command is built by a function in the file of its name, and listed in root.go;
+// get.go is the one to copy. remote.go gives it the client flags, a client and a printer.
+// What is more than parsing and printing is in a package under internal.
 package main
 
 //go:generate go test -run TestTheReferenceIsCurrent . -update-reference

@@ -101,12 +101,7 @@ func (e election) observe(ctx context.Context, c *client.Client, out *printer) e
 }
 
 func printLeader(out *printer, leader coord.Leader) error {
-	report := leaderJSON{leader.Token, jsonv1.NewValue(leader.Value)}
+	report := leaderResult{FencingToken: leader.Token, Value: jsonv1.NewValue(leader.Value)}
 	out.result(report, joinCells([]string{decimal(leader.Token), leader.Value}))
 	return out.flush()
-}
-
-type leaderJSON struct {
-	Token int64 `json:"fencing_token"`
-	jsonv1.Value
 }

@@ -11,12 +11,7 @@ import (
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/dump"
-	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
-
-// importBatchBytes is how much data closes a batch. With one more entry, and what is
-// around each, that is still well within a request.
-const importBatchBytes = 1 << 20
 
 // The values of --leased.
 const leasedSkip, leasedPermanent = "skip", "permanent"
@@ -36,7 +31,7 @@ and flags, and start their TTLs afresh. Keys that had a lease, such as locks, ar
 		Args:              takes("FILE"),
 		ValidArgsFunction: fileNames,
 	}
-	r := newPatientRemote(cmd)
+	r := newRemote(cmd).withTimeout(operatorTimeout)
 	var leased string
 	addChoice(cmd, &leased, "leased", "", "`action` for keys that had a lease", leasedSkip, leasedPermanent)
 	dryRun := cmd.Flags().Bool("dry-run", false, "check the file, and write nothing")
@@ -60,17 +55,13 @@ and flags, and start their TTLs afresh. Keys that had a lease, such as locks, ar
 	return cmd
 }
 
-// importer reads a file twice, to check it and to write it, and holds one batch at a time.
+// importer reads a file twice: to check it, and to write it.
 type importer struct {
 	file        rereadable
 	skipsLeased bool
 	emptyValues bool
 	timeout     time.Duration // for each batch
 	planned     importResult
-
-	batch      []dump.Entry
-	batchBytes int
-	written    int64
 }
 
 func (im *importer) read(visit func(dump.Entry) error) (dump.Summary, error) {
@@ -117,55 +108,36 @@ func (im *importer) check(out *printer) error {
 }
 
 func (im *importer) write(ctx context.Context, c *client.Client, out *printer) error {
-	progress := newProgress(out)
+	loader, progress := dump.NewLoader(c, im.timeout), newProgress(out)
 	_, err := im.read(func(e dump.Entry) error {
 		if im.skips(e) {
 			return nil
 		}
-		im.batch, im.batchBytes = append(im.batch, e), im.batchBytes+len(e.Key)+len(e.Value)
-		if len(im.batch) < pb.MaxTxnItems && im.batchBytes < importBatchBytes {
-			return nil
-		}
-		progress.notef("imported %d of %d keys", im.written, im.planned.Keys)
-		return im.commit(ctx, c)
+		progress.notef("imported %d of %d keys", loader.Written(), im.planned.Keys)
+		return loader.Add(ctx, e)
 	})
-	if err == nil && len(im.batch) > 0 {
-		err = im.commit(ctx, c)
+	if err == nil {
+		err = loader.Flush(ctx)
 	}
 	if err != nil {
-		return im.stopped(err)
+		return im.stopped(loader, err)
 	}
-	out.result(importResult{Keys: im.written, Skipped: im.planned.Skipped}, "imported "+countedKeys(im.written))
-	return nil
-}
-
-func (im *importer) commit(ctx context.Context, c *client.Client) error {
-	ctx, cancel := context.WithTimeout(ctx, im.timeout)
-	defer cancel()
-	txn := c.NewTransaction()
-	for _, e := range im.batch {
-		txn.Then(client.OpPutWith(e.PutRequest))
-	}
-	if _, err := txn.Commit(ctx); err != nil {
-		return err
-	}
-	im.written += int64(len(im.batch))
-	im.batch, im.batchBytes = im.batch[:0], 0
+	out.result(importResult{Keys: loader.Written(), Skipped: im.planned.Skipped}, "imported "+countedKeys(loader.Written()))
 	return nil
 }
 
 // stopped adds to an error how far the import came.
-func (im *importer) stopped(err error) error {
+func (im *importer) stopped(loader *dump.Loader, err error) error {
 	inDoubt := errors.Is(err, client.ErrOutcomeUnknown)
-	if im.written == 0 && !inDoubt {
+	if loader.Written() == 0 && !inDoubt {
 		return fmt.Errorf("nothing was imported: %w", err)
 	}
-	extent := fmt.Sprintf("imported the first %d of %s", im.written, countedKeys(im.planned.Keys))
-	if len(im.batch) > 0 {
-		extent += fmt.Sprintf(", up to but without %.80q on line %d", im.batch[0].Key, im.batch[0].Line)
+	extent, pending := fmt.Sprintf("imported the first %d of %s", loader.Written(), countedKeys(im.planned.Keys)), loader.Pending()
+	if len(pending) > 0 {
+		extent += fmt.Sprintf(", up to but without %.80q on line %d", pending[0].Key, pending[0].Line)
 	}
 	if inDoubt {
-		extent += fmt.Sprintf(", and perhaps the next %d", len(im.batch))
+		extent += fmt.Sprintf(", and perhaps the next %d", len(pending))
 	}
 	return advise(fmt.Errorf("%s: %w", extent, err), "to finish, import the same file again")
 }

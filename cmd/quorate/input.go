@@ -1,12 +1,11 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
-
-	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // readInput reads a file, or standard input for "-". It stops one byte past limit, so
@@ -32,32 +31,49 @@ func unreadable(cause error) error {
 	return usagef("%w; name a file that you can read, or - for standard input", cause)
 }
 
-// valueSource is the value of a write: the argument after the key, or --file.
-type valueSource struct {
-	cmd  *cobra.Command
-	file string
+// rereadable is an input of any length that can be checked first and used afterwards.
+type rereadable struct {
+	*io.SectionReader
+	close func()
 }
 
-func newValueSource(cmd *cobra.Command) *valueSource {
-	v := &valueSource{cmd: cmd}
-	cmd.Flags().StringVar(&v.file, "file", "", "take the value's exact bytes from a `file`; - is standard input")
-	completeFiles(cmd, "file")
-	return v
+// openRereadable opens a file, or standard input for "-". What can be read only once is
+// copied to a temporary file.
+func openRereadable(cmd *cobra.Command, path string) (rereadable, error) {
+	if path == "-" {
+		return spool(cmd.InOrStdin())
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return rereadable{}, unreadable(err)
+	}
+	release := func() { io.Closer(file).Close() }
+	info, err := file.Stat()
+	if err == nil && info.Mode().IsRegular() {
+		return rereadable{io.NewSectionReader(file, 0, info.Size()), release}, nil
+	}
+	defer release()
+	switch {
+	case err != nil:
+		return rereadable{}, unreadable(err)
+	case info.IsDir():
+		return rereadable{}, unreadable(fmt.Errorf("%s is a directory", path))
+	}
+	return spool(file)
 }
 
-// read returns the value, given the arguments after the key.
-func (v *valueSource) read(args []string) ([]byte, error) {
-	switch fromFile := v.cmd.Flags().Changed("file"); {
-	case fromFile && len(args) > 0:
-		return nil, usagef("VALUE and --file do not go together; keep one")
-	case len(args) > 0:
-		return []byte(args[0]), nil
-	case !fromFile:
-		return nil, usagef("VALUE is missing; give it after the key, or use --file (- is standard input)")
+func spool(source io.Reader) (rereadable, error) {
+	const failure = "cannot keep a copy of the input: %w; set TMPDIR to a directory with room, or name a file"
+	file, err := os.CreateTemp("", "quorate-input-")
+	if err != nil {
+		return rereadable{}, fmt.Errorf(failure, err)
 	}
-	value, err := readInput(v.cmd, v.file, pb.MaxValueBytes)
-	if len(value) > pb.MaxValueBytes {
-		return nil, usagef("the value is over the limit of %d bytes (%d MiB); split it, or store a reference to it", pb.MaxValueBytes, pb.MaxValueBytes>>20)
+	_ = os.Remove(file.Name()) // so that not even a kill leaves it behind; it can be read either way
+	release := func() { io.Closer(file).Close() }
+	size, err := io.Copy(file, source)
+	if err != nil {
+		release()
+		return rereadable{}, fmt.Errorf(failure, err)
 	}
-	return value, err
+	return rereadable{io.NewSectionReader(file, 0, size), release}, nil
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 // renewalsPerTTL leaves most of a TTL for riding out an election.
@@ -166,15 +165,4 @@ func keepLeaseAlive(ctx context.Context, c *client.Client, out *printer, id clie
 			return ctx.Err()
 		}
 	}
-}
-
-func leaseJSON(lease client.LeaseResponse) jsonv1.Lease {
-	converted := jsonv1.Lease{
-		ID: int64(lease.ID), TTLMillis: lease.TTL.Milliseconds(), TTLLeftMillis: lease.TTLLeft.Milliseconds(),
-		KeyCount: lease.KeyCount, Session: lease.Session,
-	}
-	for _, key := range lease.Keys {
-		converted.Keys = append(converted.Keys, jsonv1.NewKey(key))
-	}
-	return converted
 }

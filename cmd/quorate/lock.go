@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -62,22 +61,4 @@ func lockWithin(ctx context.Context, mutex *coord.Mutex, limit time.Duration) (*
 		err = failf(exitConditionNotMet, "did not get the lock within %v; try later, or raise --wait", limit)
 	}
 	return hold, err
-}
-
-// takesNameAndCommand insists on the "--", so that neither a missing name nor a
-// flag of the command can be misread.
-func takesNameAndCommand(cmd *cobra.Command, args []string) error {
-	dash := cmd.ArgsLenAtDash()
-	if dash == 0 && len(args) > 0 && negativeNumber.MatchString(args[0]) {
-		dash = 1 // protectNegatives has moved it
-	}
-	if dash < 0 && len(args) > 1 {
-		return fmt.Errorf("put -- between NAME and COMMAND, before %q", args[1])
-	}
-	if dash >= 0 {
-		if err := takes("NAME")(cmd, args[:dash]); err != nil {
-			return err
-		}
-	}
-	return takes("NAME", "COMMAND...")(cmd, args)
 }

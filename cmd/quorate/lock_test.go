@@ -87,7 +87,7 @@ func (s *lockScene) start(args ...string) *contender {
 // hold starts a command that prints its token and runs until its input is closed.
 func (s *lockScene) hold(args ...string) *contender {
 	s.Helper()
-	return s.start(append(args, "--", "sh", "-c", "echo $"+tokenEnv+"; exec cat")...)
+	return s.start(append(args, "--", "sh", "-c", "echo $"+fencingTokenEnv+"; exec cat")...)
 }
 
 // says returns the next line of output, which must have want in it.

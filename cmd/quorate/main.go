@@ -24,7 +24,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetArgs(protectNegatives(root, args))
 
 	started := false
-	beforeRun(root, func() { started = true })
+	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitOK
@@ -33,19 +33,6 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		err = usagef("%w; see `%s --help`", err, cmd.CommandPath())
 	}
 	return reportError(cmd, err)
-}
-
-// beforeRun has every command under cmd call f once its command line is accepted.
-func beforeRun(cmd *cobra.Command, f func()) {
-	if runE := cmd.RunE; runE != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			f()
-			return runE(cmd, args)
-		}
-	}
-	for _, sub := range cmd.Commands() {
-		beforeRun(sub, f)
-	}
 }
 
 // interruptible returns a context that SIGINT or SIGTERM ends. A second signal kills the process.

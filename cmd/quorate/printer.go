@@ -6,10 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -108,29 +106,3 @@ func joinCells(cells []string) string {
 	}
 	return strings.Join(shown, "\t")
 }
-
-// printable returns text as it is if that is safe and unambiguous, and otherwise as a
-// quoted Go string, so that it can neither drive a terminal nor break a row.
-func printable(text string) string {
-	if !utf8.ValidString(text) || strings.HasPrefix(text, `"`) || strings.ContainsFunc(text, unprintable) {
-		return strconv.Quote(text)
-	}
-	return text
-}
-
-func unprintable(r rune) bool { return !strconv.IsPrint(r) }
-
-// oneLine makes a message safe to print as a line.
-func oneLine(message string) string {
-	var line strings.Builder
-	for _, r := range strings.ReplaceAll(strings.TrimSpace(message), "\n", "; ") {
-		if unprintable(r) {
-			line.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		} else {
-			line.WriteRune(r)
-		}
-	}
-	return line.String()
-}
-
-func decimal[N ~int64](n N) string { return strconv.FormatInt(int64(n), 10) }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"time"
 )
 
@@ -21,13 +20,3 @@ func (p *progress) notef(format string, args ...any) {
 		p.out.notef(format, args...)
 	}
 }
-
-// counted returns a number with its noun.
-func counted[N int64 | uint64](n N, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(n, " ", many)
-}
-
-func countedKeys(n int64) string { return counted(n, "key", "keys") }

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 func newPutCommand() *cobra.Command {
@@ -67,12 +68,16 @@ Unless a flag says when it ends, the key becomes permanent.`,
 // writeFlags is what put and cas share.
 type writeFlags struct {
 	*remote
-	value    *valueSource
+	file     *string
 	lifetime *lifetimeFlags
 }
 
 func newWriteFlags(cmd *cobra.Command) writeFlags {
-	return writeFlags{newRemote(cmd).withConsistency(), newValueSource(cmd), newLifetimeFlags(cmd, "the key").withCarryOver()}
+	w := writeFlags{remote: newRemote(cmd).withConsistency()}
+	w.file = cmd.Flags().String("file", "", "take the value's exact bytes from a `file`; - is standard input")
+	completeFiles(cmd, "file")
+	w.lifetime = newLifetimeFlags(cmd, "the key").withCarryOver()
+	return w
 }
 
 func (w writeFlags) request(args []string) (client.PutRequest, error) {
@@ -80,10 +85,27 @@ func (w writeFlags) request(args []string) (client.PutRequest, error) {
 	if err := l.check(); err != nil {
 		return client.PutRequest{}, err
 	}
-	value, err := w.value.read(args[1:])
+	value, err := w.value(args[1:])
 	return client.PutRequest{
 		Key: args[0], Value: value, TTL: l.ttl, Lease: l.leaseID(), LastTTL: l.lastTTL, KeepDeadline: l.keepDeadline,
 	}, err
+}
+
+// value returns the argument after the key, or what --file has.
+func (w writeFlags) value(afterKey []string) ([]byte, error) {
+	switch fromFile := w.cmd.Flags().Changed("file"); {
+	case fromFile && len(afterKey) > 0:
+		return nil, usagef("VALUE and --file do not go together; keep one")
+	case len(afterKey) > 0:
+		return []byte(afterKey[0]), nil
+	case !fromFile:
+		return nil, usagef("VALUE is missing; give it after the key, or use --file (- is standard input)")
+	}
+	value, err := readInput(w.cmd, *w.file, pb.MaxValueBytes)
+	if len(value) > pb.MaxValueBytes {
+		return nil, usagef("the value is over the limit of %d bytes (%d MiB); split it, or store a reference to it", pb.MaxValueBytes, pb.MaxValueBytes>>20)
+	}
+	return value, err
 }
 
 func (w writeFlags) cas(req client.PutRequest, version int64) error {

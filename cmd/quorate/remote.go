@@ -14,9 +14,17 @@ import (
 
 const (
 	defaultAddress = "127.0.0.1:7400"
+	endpointsEnv   = "QUORATE_ENDPOINTS"
+)
+
+// The defaults of --timeout.
+const (
 	// defaultTimeout outlasts an election.
 	defaultTimeout = 5 * time.Second
-	endpointsEnv   = "QUORATE_ENDPOINTS"
+	// operatorTimeout outlasts a few elections, and a node's pass over a full state.
+	operatorTimeout = 30 * time.Second
+	// initTimeout leaves time to start the nodes after the command.
+	initTimeout = time.Minute
 )
 
 // remote is the flags with which a command reaches a cluster and prints its answers.
@@ -36,20 +44,26 @@ type action func(ctx context.Context, c *client.Client, out *printer) error
 
 // newRemote adds --endpoints, --timeout, --output and the credentials to cmd.
 func newRemote(cmd *cobra.Command) *remote {
-	r := newRemoteWithin(cmd, defaultTimeout)
+	r := newRemoteWithoutEndpoints(cmd)
 	cmd.Flags().StringVar(&r.endpoints, "endpoints", "",
 		"`addresses` of nodes, with commas between (default $"+endpointsEnv+", or "+defaultAddress+")")
 	markClientFlags(cmd, "endpoints")
 	return r
 }
 
-// newRemoteWithin is newRemote for a command that sets the endpoints itself.
-func newRemoteWithin(cmd *cobra.Command, timeout time.Duration) *remote {
-	r := &remote{cmd: cmd, credentials: addCredentials(cmd), timeout: timeout}
+// newRemoteWithoutEndpoints is for a command that sets the endpoints itself.
+func newRemoteWithoutEndpoints(cmd *cobra.Command) *remote {
+	r := &remote{cmd: cmd, credentials: addCredentials(cmd), timeout: defaultTimeout}
 	addDuration(cmd, &r.timeout, "timeout", "how long to keep trying for an answer")
 	addFormat(cmd, &r.format)
 	markClientFlags(cmd, "tls-dir", "token-file", "timeout", "output")
 	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
+	return r
+}
+
+// withTimeout changes the default of --timeout.
+func (r *remote) withTimeout(timeout time.Duration) *remote {
+	r.timeout, r.cmd.Flag("timeout").DefValue = timeout, timeout.String()
 	return r
 }
 

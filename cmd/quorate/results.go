@@ -7,7 +7,7 @@ import (
 )
 
 // These are the JSON results that only the command line has. Package jsonv1 has those
-// that it shares with the HTTP API.
+// that it shares with the HTTP API; [benchReport] and [build] are beside their commands.
 
 // getResult is the answer to a get.
 type getResult struct {
@@ -76,4 +76,20 @@ type healthResult struct {
 // certsResult says when new certificates end.
 type certsResult struct {
 	ValidUntil time.Time `json:"valid_until"`
+}
+
+// leaderResult is who leads an election. Nobody has the token 0.
+type leaderResult struct {
+	FencingToken int64 `json:"fencing_token"`
+	jsonv1.Value
+}
+
+// tokenResult is a token in the output. It has a secret only as it is created.
+type tokenResult struct {
+	Name    string    `json:"name"`
+	Admin   bool      `json:"admin"`
+	Read    []string  `json:"read,omitempty"`
+	Write   []string  `json:"write,omitempty"`
+	Created time.Time `json:"created,omitzero"`
+	Secret  string    `json:"secret,omitempty"`
 }

@@ -137,7 +137,7 @@ func (o *serveOptions) logger(w io.Writer) (*slog.Logger, error) {
 // serve runs the node until ctx ends or the node fails.
 func (o *serveOptions) serve(ctx context.Context, cfg server.Config) error {
 	paceCollector()
-	node, err := o.start(&cfg)
+	node, err := startNode(&cfg, o.addresses)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 // clearScreen moves a terminal's cursor to the top, and erases all below it.
@@ -92,39 +91,5 @@ func (v statsView) follow(ctx context.Context, c *client.Client, out *printer) e
 		case <-ctx.Done():
 			return nil
 		}
-	}
-}
-
-func statsJSON(stats client.StatsResponse) jsonv1.Stats {
-	converted := jsonv1.Stats{
-		Cas: requestStatsJSON(stats.Cas), Requests: requestStatsJSON(stats.Requests), Usage: jsonv1.Usage(stats.Usage),
-		HotKeys: []jsonv1.HotKey{}, Operations: map[string]jsonv1.RequestStats{},
-		Recent: jsonv1.Interval{
-			Seconds:  uint32(stats.Recent.Length / time.Second),
-			Requests: requestStatsJSON(stats.Recent.Requests), Cas: requestStatsJSON(stats.Recent.Cas),
-		},
-		Caches: jsonv1.CacheStats{
-			Open: stats.Caches.Open, Invalidations: stats.Caches.Invalidations,
-			Waits: stats.Caches.Waits, WaitedMillis: float64(stats.Caches.Waited) / float64(time.Millisecond),
-		},
-	}
-	for _, k := range stats.HotKeys {
-		converted.HotKeys = append(converted.HotKeys, jsonv1.HotKey{Key: jsonv1.NewKey(k.Key), Failures: k.Failures, Retries: k.Retries, Heat: k.Heat})
-	}
-	for name, op := range stats.Operations {
-		converted.Operations[name] = requestStatsJSON(op)
-	}
-	for _, n := range stats.Nodes {
-		converted.Nodes = append(converted.Nodes, jsonv1.NodeStats{
-			Name: n.Name, Problem: n.Problem, UptimeMillis: n.Uptime.Milliseconds(), Requests: n.Requests, Watches: n.Watches,
-		})
-	}
-	return converted
-}
-
-func requestStatsJSON(s client.RequestStats) jsonv1.RequestStats {
-	return jsonv1.RequestStats{
-		Total: s.Total, Success: s.Success, VersionMismatch: s.VersionMismatch, KeyNotFound: s.KeyNotFound,
-		ConditionNotMet: s.ConditionNotMet, Error: s.Error, Latency: jsonv1.NewLatency(s.P50, s.P95, s.P99),
 	}
 }

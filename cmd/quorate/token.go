@@ -13,20 +13,6 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-// tokenJSON is a token in the output. It has a secret only as it is created.
-type tokenJSON struct {
-	Name    string    `json:"name"`
-	Admin   bool      `json:"admin"`
-	Read    []string  `json:"read,omitempty"`
-	Write   []string  `json:"write,omitempty"`
-	Created time.Time `json:"created,omitzero"`
-	Secret  string    `json:"secret,omitempty"`
-}
-
-func jsonOfToken(t client.Token, secret string) tokenJSON {
-	return tokenJSON{Name: t.Name, Admin: t.Admin, Read: t.Read, Write: t.Write, Created: t.Created.UTC(), Secret: secret}
-}
-
 func newTokenCommand() *cobra.Command {
 	return newGroup("token", "Create, list and revoke access tokens",
 		newTokenCreateCommand(),
@@ -74,7 +60,7 @@ Writing does not include reading: most services want --read-write. Each flag may
 			} else if err != nil {
 				return err
 			}
-			out.result(jsonOfToken(token, secret), secret)
+			out.result(newTokenResult(token, secret), secret)
 			return nil
 		})
 	}
@@ -96,7 +82,7 @@ func listTokens(ctx context.Context, c *client.Client, out *printer) error {
 	out.header("NAME", "CREATED", "RIGHTS")
 	for _, t := range tokens {
 		if out.isJSON {
-			out.json(jsonOfToken(t, ""))
+			out.json(newTokenResult(t, ""))
 		} else {
 			out.row(t.Name, t.Created.UTC().Format(time.RFC3339), rightsOf(t))
 		}
@@ -139,4 +125,8 @@ func newTokenRevokeCommand() *cobra.Command {
 		})
 	}
 	return cmd
+}
+
+func newTokenResult(t client.Token, secret string) tokenResult {
+	return tokenResult{Name: t.Name, Admin: t.Admin, Read: t.Read, Write: t.Write, Created: t.Created.UTC(), Secret: secret}
 }

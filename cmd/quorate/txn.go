@@ -100,24 +100,6 @@ func txnFailed(unmet *client.ConditionNotMetError, hasElse bool) error {
 	return failf(exitConditionNotMet, "%w; %s, so read the key before you try again", unmet, outcome)
 }
 
-func txnResultJSON(op jsonv1.Operation, r client.Result) jsonv1.Result {
-	result := jsonv1.Result{More: r.More, Previous: entriesJSON(r.Previous)}
-	switch {
-	case op.List != nil, op.Delete != nil:
-		result.Count = &r.Count
-		for _, item := range r.Items {
-			result.Items = append(result.Items, itemJSON(item, op.List.KeysOnly))
-		}
-	case op.Add != nil:
-		result.Entry, result.Sum = new(entryJSON(r.Entry)), &r.Sum
-	case r.Found && op.Get != nil:
-		result.Entry = new(entryJSON(r.Entry))
-	case r.Found:
-		result.Entry = new(bareEntryJSON(r.Entry))
-	}
-	return result
-}
-
 // printTxnResult prints a row for the operation, and one for each entry that it listed or deleted.
 func printTxnResult(out *printer, op jsonv1.Operation, r jsonv1.Result) {
 	entryRow := func(label string, e jsonv1.Entry) {

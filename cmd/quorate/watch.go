@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 )
 
 func newWatchCommand() *cobra.Command {
@@ -110,15 +109,4 @@ func (w *watcher) print(out *printer, e client.Event) {
 		cells = append(cells, "0", "")
 	}
 	out.row(cells...)
-}
-
-func eventJSON(e client.Event) jsonv1.Event {
-	event := jsonv1.Event{Type: e.Type.String(), Entry: jsonv1.Entry{Key: jsonv1.NewKey(e.Key), Version: e.Version}}
-	if e.Type == client.EventPut {
-		event.Entry = entryJSON(e.Entry)
-	}
-	if e.Previous != nil {
-		event.Previous = new(entryJSON(*e.Previous))
-	}
-	return event
 }

@@ -1,7 +1,8 @@
 // Package dump reads the keys in the output of `quorate export`, `etcdctl get -w json`
-// and `consul kv export`, and tells which it is by how it starts.
+// and `consul kv export`, and tells which it is by how it starts. A [Loader] writes them
+// to a cluster.
 //
-// It holds one entry at a time. Every entry that it yields is within Quorate's limits.
+// Reading holds one entry at a time. Every entry that it yields is within Quorate's limits.
 // An unknown field in an entry is an error, since to drop a misspelt TTL would make a key
 // permanent. Errors name the line.
 package dump

@@ -3,7 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
 	"os"
+	"os/exec"
 	"os/signal"
 	"syscall"
 	"time"
@@ -12,23 +15,31 @@ import (
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/client/coord"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/child"
 )
 
 const (
-	tokenEnv   = "QUORATE_FENCING_TOKEN"
-	heldKeyEnv = "QUORATE_HELD_KEY"
+	fencingTokenEnv = "QUORATE_FENCING_TOKEN"
+	heldKeyEnv      = "QUORATE_HELD_KEY"
 
 	// gracesPerTTL sets the time from SIGTERM to SIGKILL. A hold's context ends a
 	// tenth of the TTL before the hold can, so the command is dead by then.
 	gracesPerTTL = 20
 	maxGrace     = 10 * time.Second
 
-	holdingHelp = `The command finds its fencing token in $` + tokenEnv + `, and in $` + heldKeyEnv + `
+	holdingHelp = `The command finds its fencing token in $` + fencingTokenEnv + `, and in $` + heldKeyEnv + `
 a key that exists for as long as it has the hold. It gets the signals that quorate gets,
 and quorate exits with its exit code. If the hold is lost, its whole process group gets
 SIGTERM, then SIGKILL after a twentieth of --ttl (10s at most), and the exit code is 1.
 
 --timeout bounds the first contact with the cluster, not the wait in line.`
+)
+
+// The exit codes that shells give to what became of a command.
+const (
+	exitCannotRun = 126
+	exitNoCommand = 127
+	exitBySignal  = 128 // plus the signal's number
 )
 
 var forwarded = []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2}
@@ -49,9 +60,9 @@ func newHolding(cmd *cobra.Command) *holding {
 }
 
 func (h *holding) run(argv []string, acquire acquisition) error {
-	child, err := newChild(h.cmd, argv)
+	command, err := child.New(argv, h.cmd.InOrStdin(), h.cmd.OutOrStdout(), h.cmd.ErrOrStderr())
 	if err != nil {
-		return err
+		return exitLikeShell(err)
 	}
 	c, err := h.connect()
 	if err != nil {
@@ -77,13 +88,32 @@ func (h *holding) run(argv []string, acquire acquisition) error {
 	ctx, cancel := context.WithCancel(hold.Context())
 	defer cancel()
 	defer context.AfterFunc(h.cmd.Context(), cancel)()
-	child.Env = append(os.Environ(), tokenEnv+"="+decimal(hold.Token()), heldKeyEnv+"="+hold.Key())
-	outcome := child.run(ctx, signals, min(h.ttl/gracesPerTTL, maxGrace))
+	env := []string{fencingTokenEnv + "=" + decimal(hold.Token()), heldKeyEnv + "=" + hold.Key()}
+	outcome := command.Run(ctx, env, signals, min(h.ttl/gracesPerTTL, maxGrace))
 	signal.Stop(signals)
 	if err := h.release(hold); err != nil {
 		return err
 	}
-	return outcome
+	return exitLikeShell(outcome)
+}
+
+// exitLikeShell gives what became of a command the exit code that a shell would.
+func exitLikeShell(err error) error {
+	if errors.Is(err, child.ErrCannotRun) {
+		code := exitCannotRun
+		if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+			code = exitNoCommand
+		}
+		return failf(code, "%w; check the command after --", err)
+	}
+	exit, ok := errors.AsType[*exec.ExitError](err)
+	if !ok {
+		return err
+	}
+	if status := exit.Sys().(syscall.WaitStatus); status.Signaled() {
+		return exitStatus(exitBySignal + int(status.Signal()))
+	}
+	return exitStatus(exit.ExitCode())
 }
 
 // await runs acquire until it returns, or a signal ends the wait.
@@ -120,4 +150,22 @@ func (h *holding) release(hold *coord.Hold) error {
 		h.printer().notef("quorate: cannot release %v; it expires within %v", err, h.ttl)
 	}
 	return nil
+}
+
+// takesNameAndCommand insists on the "--", so that neither a missing name nor a
+// flag of the command can be misread.
+func takesNameAndCommand(cmd *cobra.Command, args []string) error {
+	dash := cmd.ArgsLenAtDash()
+	if dash == 0 && len(args) > 0 && negativeNumber.MatchString(args[0]) {
+		dash = 1 // protectNegatives has moved it
+	}
+	if dash < 0 && len(args) > 1 {
+		return fmt.Errorf("put -- between NAME and COMMAND, before %q", args[1])
+	}
+	if dash >= 0 {
+		if err := takes("NAME")(cmd, args[:dash]); err != nil {
+			return err
+		}
+	}
+	return takes("NAME", "COMMAND...")(cmd, args)
 }
