@@ -41,7 +41,7 @@ func parse(text []byte) (*yaml.Node, error) {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return nil, lineError(lineAt(text, int(syntax.Offset)-1), "%w; correct the JSON", syntax)
 	}
-	return parseJSON(text)
+	return parseJSON(text, 1)
 }
 
 func parseYAML(text []byte) (*yaml.Node, error) {

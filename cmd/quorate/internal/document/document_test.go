@@ -35,6 +35,16 @@ func TestFilesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 	}
 }
 
+func TestWhatOnlyLooksLikeHalfACharacterIsKept(t *testing.T) {
+	var txn jsonv1.Txn
+	if err := document.Decode([]byte(`{"then": [{"get": {"key": "\ufffd \\udc80 \ud83d\ude00"}}]}`), &txn); err != nil {
+		t.Fatal(err)
+	}
+	if got, want := string(txn.Then[0].Get.Bytes()), "\ufffd \\udc80 😀"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func TestMistakesAreRefusedWithTheirLine(t *testing.T) {
 	for file, want := range map[string]string{
 		"":                                     "it is empty",
@@ -67,6 +77,9 @@ func TestMistakesAreRefusedWithTheirLine(t *testing.T) {
 		"conditions:\n- {key: a}":              "line 2: a condition compares one thing",
 		"conditions:\n- {key: a, exists: yes}": "true or false",
 
+		`{"then": [{"get": {"key": "\ud83d\ude00\uDC80"}}]}`:       `line 1: \uDC80 is half a character`,
+		`{"then": [{"get": {"key": "\ud83d!"}}]}`:                  `\ud83d is half a character`,
+		`then: [get: {key: "\udc80"}]`:                             "invalid Unicode",
 		"then:\n- get: {key: a, key_base64: YQ==}":                 "both given",
 		"then:\n- touch: {key: a, lease: 1, permanent: true}":      "more than one lifetime",
 		"conditions:\n- {key: a, version: 1, comparison: at_most}": "not a comparison",

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"regexp"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -19,9 +20,9 @@ type jsonParser struct {
 	line    int
 }
 
-// parseJSON takes valid JSON, whose depth is therefore bounded.
-func parseJSON(text []byte) (*yaml.Node, error) {
-	p := jsonParser{text: text, decoder: json.NewDecoder(bytes.NewReader(text)), line: 1}
+// parseJSON takes valid JSON, whose depth is therefore bounded, and the line on which it starts.
+func parseJSON(text []byte, line int) (*yaml.Node, error) {
+	p := jsonParser{text: text, decoder: json.NewDecoder(bytes.NewReader(text)), line: line}
 	p.decoder.UseNumber()
 	return p.value()
 }
@@ -32,8 +33,14 @@ func (p *jsonParser) value() (*yaml.Node, error) {
 		return nil, err
 	}
 	end := p.decoder.InputOffset()
-	p.line += bytes.Count(p.text[p.offset:end], []byte("\n"))
+	written := p.text[p.offset:end]
+	p.line += bytes.Count(written, []byte("\n"))
 	p.offset = end
+	if text, _ := token.(string); strings.Contains(text, "\ufffd") {
+		if half := loneSurrogate(written); half != nil {
+			return nil, lineError(p.line, "%s is half a character; put binary data in key_base64 or value_base64", half)
+		}
+	}
 
 	node := &yaml.Node{Kind: yaml.ScalarNode, Line: p.line}
 	switch token {
@@ -57,4 +64,21 @@ func (p *jsonParser) value() (*yaml.Node, error) {
 	}
 	_, err = p.decoder.Token() // the closing bracket
 	return node, err
+}
+
+// escapes matches each escape of a JSON string, and captures a surrogate that is not in a pair.
+var escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)|\\.`)
+
+// loneSurrogate returns the first escape that encoding/json would silently turn into U+FFFD, or nil.
+func loneSurrogate(written []byte) []byte {
+	for {
+		at := escapes.FindSubmatchIndex(written)
+		switch {
+		case at == nil:
+			return nil
+		case at[2] >= 0:
+			return written[at[2]:at[3]]
+		}
+		written = written[at[1]:]
+	}
 }

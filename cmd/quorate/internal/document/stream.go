@@ -100,9 +100,7 @@ func Next[T any](s *Stream, name string, target *T) (line int, err error) {
 		return 0, err
 	}
 	line = s.text.line - bytes.Count(text, []byte("\n"))
-	p := jsonParser{text: text, decoder: json.NewDecoder(bytes.NewReader(text)), line: line}
-	p.decoder.UseNumber()
-	root, err := p.value()
+	root, err := parseJSON(text, line)
 	if err != nil {
 		return 0, err
 	}

@@ -89,6 +89,7 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 		entry("k", "v", `,"flags":4294967296`):                             "line 2: .*32 bits",
 		entry("k", "v", `,"value":"w"`):                                    "line 2: value is given twice",
 		entry("k", "caf\xe9", ""):                                          "line 2: .*not UTF-8",
+		entry("k", `\udc80`, ""):                                           "line 2: .*half a character",
 		good + "\xff":                                                      "line 2: .*not UTF-8",
 		good + `{"key":"k"}`:                                               "line 2: there is no value",
 		good + `{"key":"k","val`:                                           "line 2: .*cut short",
