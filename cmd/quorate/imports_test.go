@@ -21,7 +21,7 @@ var mayImport = map[string][]string{
 	"server":            {"fsm", "raftstore", "proto"},
 	"server/servertest": {"client", "raftstore", "proto"},
 	"client":            {"proto"},
-	"jepsen":            {"client", "proto"},
+	"jepsen":            {"client"},
 	"cmd":               {"proto", "fsm", "raftstore", "server", "client", "jepsen"},
 }
 
