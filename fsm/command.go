@@ -11,12 +11,12 @@ import (
 	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// MaxFeatureLevel is the highest level of commands and snapshots that this release knows.
-const MaxFeatureLevel = 0
+// MaxFeatureLevel returns the highest level of commands and snapshots that this release knows.
+func MaxFeatureLevel() uint32 { return 0 }
 
 func checkFeatureLevel(level uint32) error {
-	if level > MaxFeatureLevel {
-		return fmt.Errorf("feature level %d is above this release's %d: upgrade this node", level, MaxFeatureLevel)
+	if level > MaxFeatureLevel() {
+		return fmt.Errorf("feature level %d is above this release's %d: upgrade this node", level, MaxFeatureLevel())
 	}
 	return nil
 }

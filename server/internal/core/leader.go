@@ -43,7 +43,7 @@ func (c *Core) answerPeer(op raftstore.Op, body []byte) ([]byte, error) {
 	case opDigests:
 		return c.auditor.answer()
 	case opSupport:
-		return proto.Marshal(&logv1.Support{FeatureLevel: fsm.MaxFeatureLevel})
+		return proto.Marshal(&logv1.Support{FeatureLevel: fsm.MaxFeatureLevel()})
 	}
 	return nil, fmt.Errorf("%w: it runs an older release", raftstore.ErrUnavailable)
 }

@@ -37,8 +37,8 @@ func TestALevelNeedsTheSupportOfEveryMember(t *testing.T) {
 
 func TestALevelAboveThisReleaseIsRefusedAndChangesNothing(t *testing.T) {
 	c := openCore(t, &pb.Settings{QuotaBytes: 1 << 20})
-	_, err := c.Configure(t.Context(), &pb.ConfigureRequest{Settings: &pb.Settings{QuotaBytes: 2 << 20, FeatureLevel: fsm.MaxFeatureLevel + 1}})
-	expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, fmt.Sprintf("n1 (up to %d)", fsm.MaxFeatureLevel))
+	_, err := c.Configure(t.Context(), &pb.ConfigureRequest{Settings: &pb.Settings{QuotaBytes: 2 << 20, FeatureLevel: fsm.MaxFeatureLevel() + 1}})
+	expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, fmt.Sprintf("n1 (up to %d)", fsm.MaxFeatureLevel()))
 
 	now, err := c.Configure(t.Context(), new(pb.ConfigureRequest))
 	check(t, err)
