@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 
 	"google.golang.org/protobuf/encoding/protodelim"
 	"google.golang.org/protobuf/proto"
@@ -20,6 +21,9 @@ const (
 	gzipMagic       = "\x1f\x8b"
 	maxSummaryBytes = 4 << 10
 )
+
+// laterFormat matches the two bytes after magic, if they start a number above ours.
+var laterFormat = regexp.MustCompile(`^([2-9]\n|[1-9][0-9])`)
 
 var errDamaged = errors.New("it is damaged or cut short, as its checksum does not match; use another copy")
 
@@ -78,10 +82,10 @@ func verify(file io.ReaderAt, size int64) error {
 		return errors.New("it is compressed; pass it through gunzip first")
 	case !bytes.HasPrefix(head, []byte(magic)):
 		return errors.New("it is not a Quorate backup; `quorate backup` writes one, and `quorate import` reads an export")
-	case size < int64(len(firstLine))+sha256.Size:
-		return errDamaged
-	case string(head) != firstLine:
+	case laterFormat.Match(head[len(magic):]):
 		return errors.New("a later release wrote it; run a newer quorate")
+	case string(head) != firstLine, size < int64(len(firstLine))+sha256.Size:
+		return errDamaged
 	}
 	digest := sha256.New()
 	digest.Write(head)

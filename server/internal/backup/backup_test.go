@@ -53,3 +53,16 @@ func TestABackupCutAnywhereIsCalledDamaged(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAHigherFormatIsBlamedOnALaterRelease(t *testing.T) {
+	for format, cause := range map[string]string{
+		"2\n": "later release", "10\n": "later release",
+		"1\r\n": "damaged", "0\n": "damaged", "\xb1\n": "damaged",
+	} {
+		file := bytes.Replace(written(t), []byte(firstLine), []byte(magic+format), 1)
+		_, err := Read(bytes.NewReader(file), int64(len(file)), func(io.Reader) error { return nil })
+		if err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("the format %q gives %v, want %s", format, err, cause)
+		}
+	}
+}
