@@ -2,8 +2,10 @@
 // core, and has no rules of its own beyond those of its transport.
 //
 // Every route is a row of one table, in routes.go, and openapi.yaml describes the
-// same rows. A request passes the guards, is matched to its row, shows its credential,
-// and is refused if it says anything that the row does not name: to ignore a misspelt
-// TTL or condition would write what the caller did not mean. The core gets a context
-// that descends from the request's.
+// same rows. A request (serve.go) passes the guards, is matched to its row, shows its
+// credential, and is refused if it says anything that the row does not name: to ignore
+// a misspelt TTL or condition would write what the caller did not mean. The core gets a
+// context that descends from the request's.
+//
+// Its caller must call [Door.Close], then close the core, and then call [Door.Wait].
 package httpdoor

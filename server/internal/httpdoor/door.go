@@ -115,39 +115,6 @@ func (d *Door) count(_ net.Conn, state http.ConnState) {
 	}
 }
 
-// serve is the way of every request.
-func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{door: d, w: w, r: r}
-	defer x.releaseBody()
-	if err := d.dispatch(x); err != nil {
-		x.fail(err)
-	}
-}
-
-func (d *Door) dispatch(x *exchange) error {
-	disarm(x.w.Header())
-	if err := d.guard.check(x.r); err != nil {
-		return err
-	}
-	rt, err := d.match(x)
-	if err != nil {
-		return err
-	}
-	ctx, err := d.admit(x, rt.audience)
-	if err != nil {
-		return err
-	}
-	if err := x.read(rt); err != nil {
-		return err
-	}
-	if !rt.stream {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, d.limits.call)
-		defer cancel()
-	}
-	return rt.serve(d, ctx, x)
-}
-
 // Close gives the requests under way some time to finish, then cuts every connection.
 func (d *Door) Close(grace time.Duration) {
 	ctx, cancel := context.WithTimeout(context.Background(), grace)

@@ -21,9 +21,9 @@ func parseETag(tag string) (version int64, ok bool) {
 	return int64(n), err == nil && n > 0
 }
 
-// names reports whether a list of tags names a version. A weak tag counts only if
-// weak is set.
-func names(list string, version int64, weak bool) bool {
+// namesVersion reports whether a list of tags names a version. A weak tag counts only
+// if weak is set.
+func namesVersion(list string, version int64, weak bool) bool {
 	for tag := range strings.SplitSeq(list, ",") {
 		if tag = strings.TrimSpace(tag); weak {
 			tag = strings.TrimPrefix(tag, "W/")

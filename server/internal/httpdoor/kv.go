@@ -26,12 +26,12 @@ func (d *Door) get(ctx context.Context, x *exchange) error {
 	if entry == nil {
 		return x.notFound(resp.Header)
 	}
-	if tags, ok := x.header(ifMatch); ok && !names(tags, entry.Version, false) {
+	if tags, ok := x.header(ifMatch); ok && !namesVersion(tags, entry.Version, false) {
 		return x.unmet(resp.Header, entry)
 	}
 	x.setSession(resp.Header)
 	setEntry(x.w.Header(), entry)
-	if tags, ok := x.header(ifNoneMatch); ok && names(tags, entry.Version, true) {
+	if tags, ok := x.header(ifNoneMatch); ok && namesVersion(tags, entry.Version, true) {
 		return x.send(http.StatusNotModified, "", nil)
 	}
 	return x.send(http.StatusOK, "application/octet-stream", entry.Value)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/quorate-kv/quorate/proto/quorate/jsonv1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -42,10 +41,7 @@ func callLease[Req any, Resp leaseResponse](ctx context.Context, x *exchange, ca
 	if err != nil {
 		return err
 	}
-	l := resp.GetLease()
-	lease := jsonv1.Lease{ID: l.Id, TTLMillis: l.TtlMs, TTLLeftMillis: l.TtlLeftMs, KeyCount: l.KeyCount, Session: resp.GetHeader().Session}
-	for _, key := range l.Keys {
-		lease.Keys = append(lease.Keys, jsonv1.NewKey(key))
-	}
+	lease := leaseJSON(resp.GetLease())
+	lease.Session = resp.GetHeader().Session
 	return x.reply(http.StatusOK, resp.GetHeader(), lease)
 }

@@ -31,7 +31,7 @@ func (d *Door) list(ctx context.Context, x *exchange) error {
 	}
 	op := &pb.ListOp{
 		Range: x.keys(), Delimiter: []byte(x.query.Get("delimiter")), At: x.number("at"), Cursor: cursor,
-		PageSize: x.count("limit"), KeysOnly: x.flag("keys_only"), CountOnly: x.flag("count_only"), Reverse: x.flag("reverse"),
+		PageSize: x.count("limit"), KeysOnly: x.boolean("keys_only"), CountOnly: x.boolean("count_only"), Reverse: x.boolean("reverse"),
 	}
 	req := &pb.ListRequest{Header: x.options(), List: op}
 	if x.err != nil {

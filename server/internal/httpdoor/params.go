@@ -65,8 +65,8 @@ func (x *exchange) count(name string) uint32 {
 	return uint32(x.unsigned(name, x.query.Get(name), 32))
 }
 
-// flag reads a parameter that is true by its name alone.
-func (x *exchange) flag(name string) bool {
+// boolean reads a parameter that is true by its name alone.
+func (x *exchange) boolean(name string) bool {
 	text := x.query.Get(name)
 	if text == "" {
 		return x.query.Has(name)
@@ -102,13 +102,13 @@ func (x *exchange) lifetime() *pb.Lifetime {
 	if x.query.Has("lease") {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Lease{Lease: x.number("lease")}})
 	}
-	if x.flag("last_ttl") {
+	if x.boolean("last_ttl") {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_LastTtl{LastTtl: true}})
 	}
-	if x.flag("keep_deadline") {
+	if x.boolean("keep_deadline") {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_KeepDeadline{KeepDeadline: true}})
 	}
-	if x.flag("permanent") {
+	if x.boolean("permanent") {
 		named = append(named, &pb.Lifetime{Kind: &pb.Lifetime_Permanent{Permanent: true}})
 	}
 	if len(named) == 0 {

@@ -69,6 +69,14 @@ func eventJSON(e *pb.Event) jsonv1.Event {
 	return jsonv1.Event{Type: word(e.Type.String(), "EVENT_TYPE_"), Entry: *convert(e.Entry), Previous: entryJSON(e.Previous)}
 }
 
+func leaseJSON(l *pb.Lease) jsonv1.Lease {
+	lease := jsonv1.Lease{ID: l.Id, TTLMillis: l.TtlMs, TTLLeftMillis: l.TtlLeftMs, KeyCount: l.KeyCount}
+	for _, key := range l.Keys {
+		lease.Keys = append(lease.Keys, jsonv1.NewKey(key))
+	}
+	return lease
+}
+
 func statusJSON(resp *pb.StatusResponse) jsonv1.Status {
 	status := jsonv1.Status{
 		ClusterID: resp.ClusterId, Leader: resp.Leader, Members: []jsonv1.Member{},

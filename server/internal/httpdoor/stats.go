@@ -34,11 +34,7 @@ func statsJSON(wire *pb.StatsResponse) jsonv1.Stats {
 		s.Timeline = append(s.Timeline, intervalJSON(second))
 	}
 	for _, l := range wire.GetLeases() {
-		lease := jsonv1.Lease{ID: l.Id, TTLMillis: l.TtlMs, TTLLeftMillis: l.TtlLeftMs, KeyCount: l.KeyCount}
-		for _, key := range l.Keys {
-			lease.Keys = append(lease.Keys, jsonv1.NewKey(key))
-		}
-		s.Leases = append(s.Leases, lease)
+		s.Leases = append(s.Leases, leaseJSON(l))
 	}
 	return s
 }

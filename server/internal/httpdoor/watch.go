@@ -32,7 +32,7 @@ func parseID(id string) (p place, session string, ok bool) {
 }
 
 func (d *Door) watch(ctx context.Context, x *exchange) error {
-	req := &pb.WatchRequest{Header: x.options(), Range: x.keys(), WithPrevious: x.flag("with_previous")}
+	req := &pb.WatchRequest{Header: x.options(), Range: x.keys(), WithPrevious: x.boolean("with_previous")}
 	if since := x.optional("since"); since != nil {
 		req.Start = &pb.WatchRequest_Since{Since: *since}
 	}
