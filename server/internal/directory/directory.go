@@ -2,7 +2,6 @@ package directory
 
 import (
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -89,9 +88,9 @@ func (d *Directory) Keep(open func() map[int64]string) {
 		return
 	}
 	still := open()
-	for _, c := range slices.Collect(maps.Values(d.caches)) {
+	for _, c := range d.caches {
 		if _, ok := still[c.id]; !ok {
-			d.lines.removeAll(c)
+			d.lines.removeAll(c.id)
 			delete(d.caches, c.id)
 			delete(d.inherited, c.id)
 			c.end()

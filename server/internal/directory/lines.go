@@ -91,8 +91,8 @@ func (ls *lines) remove(l *line) {
 	ls.byLease.remove(l.lease, l)
 }
 
-func (ls *lines) removeAll(c *cache) {
-	for l := range ls.byHolder[c.id] {
+func (ls *lines) removeAll(holder int64) {
+	for l := range ls.byHolder[holder] {
 		ls.remove(l)
 	}
 }
