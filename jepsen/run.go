@@ -35,7 +35,7 @@ type run struct {
 
 // record carries out a plan, and returns what happened.
 func record(ctx context.Context, p plan, logDir, dataDir string) (_ *history.History, err error) {
-	r := &run{plan: p, history: history.History{Plan: p.record()}}
+	r := &run{plan: p, history: history.History{Plan: p.summary()}}
 	// Not from the seed: two checks of one cluster must not meet.
 	r.prefix = "quorate-check/" + strings.ToLower(rand.Text()) + "/"
 	fmt.Fprintf(p.Progress, "checking %d nodes for %v with seed %d\n", p.Nodes, p.Duration, p.Seed)

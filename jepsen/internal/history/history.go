@@ -18,7 +18,7 @@ type Plan struct {
 	Workloads   []string `json:"workloads"`
 	Faults      []string `json:"faults"`
 	// Via is the door of the register workload.
-	Via string `json:"via,omitempty"`
+	Via string `json:"via"`
 	// External says that the cluster was somebody else's, so its states were not compared.
 	External bool `json:"external,omitempty"`
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -40,7 +39,7 @@ func verdictOf(judgements ...history.Judgement) string {
 // Setting says in a line what was run.
 func (r Report) Setting() string {
 	return fmt.Sprintf("%d calls on %d nodes in %s, consistency %s via %s, seed %d",
-		len(r.Ops), r.Plan.Nodes, Seconds(r.length()), r.Plan.Consistency, cmp.Or(r.Plan.Via, "grpc"), r.Plan.Seed)
+		len(r.Ops), r.Plan.Nodes, Seconds(r.length()), r.Plan.Consistency, r.Plan.Via, r.Plan.Seed)
 }
 
 func (r Report) length() (end time.Duration) {

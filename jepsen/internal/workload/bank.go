@@ -30,38 +30,42 @@ const (
 func account(i int) string { return accountPrefix + strconv.Itoa(i) }
 
 func driveBank(ctx context.Context, d *driver) error {
-	clerk := d.newProcess(anywhere)
+	clerk := teller{d.newProcess(anywhere)}
 	if _, err := clerk.insist(ctx, func() history.Op { return clerk.write(ctx, history.Op{Kind: kindOpen}, clerk.openBank) }); err != nil {
 		return err
 	}
 	d.play(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
+		t := teller{p}
 		// A stale listing makes for a transfer that its conditions have to stop.
-		level := []client.Consistency{client.Quorum, client.Eventual}[p.rng.IntN(2)]
-		if listed := p.listAccounts(ctx, level).Entries; len(listed) > 0 {
-			p.transfer(ctx, listed)
+		level := []client.Consistency{client.Quorum, client.Eventual}[t.rng.IntN(2)]
+		if listed := t.listAccounts(ctx, level).Entries; len(listed) > 0 {
+			t.transfer(ctx, listed)
 		}
 	}})
 	_, err := clerk.insist(ctx, func() history.Op { return clerk.listAccounts(ctx, client.Quorum) })
 	return err
 }
 
-func (p *process) openBank(ctx context.Context, c *client.Client, _ *history.Op) error {
-	txn := c.NewTransaction().WithExistCond(p.Prefix+openedKey, false).Then(client.OpPut(p.Prefix+openedKey, []byte("yes")))
+// teller is a process that works at the bank.
+type teller struct{ *process }
+
+func (t teller) openBank(ctx context.Context, c *client.Client, _ *history.Op) error {
+	txn := c.NewTransaction().WithExistCond(t.Prefix+openedKey, false).Then(client.OpPut(t.Prefix+openedKey, []byte("yes")))
 	for i := range accounts {
-		txn.Then(client.OpPut(p.Prefix+account(i), []byte(strconv.Itoa(openingBalance))))
+		txn.Then(client.OpPut(t.Prefix+account(i), []byte(strconv.Itoa(openingBalance))))
 	}
 	_, err := txn.Commit(ctx)
 	return err
 }
 
-func (p *process) listAccounts(ctx context.Context, level client.Consistency) history.Op {
-	return p.read(ctx, history.Op{Kind: kindList, Key: level.String()}, func(ctx context.Context, c *client.Client, op *history.Op) error {
-		for item, err := range c.List(ctx, client.ListRequest{Keys: client.Prefix(p.Prefix + accountPrefix)}, client.WithConsistency(level)) {
+func (t teller) listAccounts(ctx context.Context, level client.Consistency) history.Op {
+	return t.read(ctx, history.Op{Kind: kindList, Key: level.String()}, func(ctx context.Context, c *client.Client, op *history.Op) error {
+		for item, err := range c.List(ctx, client.ListRequest{Keys: client.Prefix(t.Prefix + accountPrefix)}, client.WithConsistency(level)) {
 			if err != nil {
 				return err
 			}
 			op.Entries = append(op.Entries, history.Entry{
-				Key: strings.TrimPrefix(item.Key, p.Prefix), Found: true, Value: string(item.Value), Version: item.Version,
+				Key: strings.TrimPrefix(item.Key, t.Prefix), Found: true, Value: string(item.Value), Version: item.Version,
 			})
 		}
 		return nil
@@ -70,8 +74,8 @@ func (p *process) listAccounts(ctx context.Context, level client.Consistency) hi
 
 // transfer moves money if both accounts are as listed. An empty account is deleted,
 // so keys come and go under the listings too.
-func (p *process) transfer(ctx context.Context, listed []history.Entry) {
-	from, to := listed[p.rng.IntN(len(listed))], history.Entry{Key: account(p.rng.IntN(accounts))}
+func (t teller) transfer(ctx context.Context, listed []history.Entry) {
+	from, to := listed[t.rng.IntN(len(listed))], history.Entry{Key: account(t.rng.IntN(accounts))}
 	for _, e := range listed {
 		if e.Key == to.Key {
 			to = e
@@ -80,16 +84,16 @@ func (p *process) transfer(ctx context.Context, listed []history.Entry) {
 	if from.Key == to.Key || numberIn(from) <= 0 {
 		return
 	}
-	amount := 1 + p.rng.IntN(numberIn(from))
+	amount := 1 + t.rng.IntN(numberIn(from))
 	op := history.Op{Kind: kindTransfer, Key: from.Key + " to " + to.Key, Value: strconv.Itoa(amount)}
-	p.write(ctx, op, func(ctx context.Context, c *client.Client, _ *history.Op) error {
+	t.write(ctx, op, func(ctx context.Context, c *client.Client, _ *history.Op) error {
 		txn := c.NewTransaction()
 		for e, change := range map[history.Entry]int{from: -amount, to: amount} {
-			txn.WithVersionCond(p.Prefix+e.Key, client.Equal, e.Version)
+			txn.WithVersionCond(t.Prefix+e.Key, client.Equal, e.Version)
 			if balance := numberIn(e) + change; balance == 0 {
-				txn.Then(client.OpDelete(p.Prefix + e.Key))
+				txn.Then(client.OpDelete(t.Prefix + e.Key))
 			} else {
-				txn.Then(client.OpPut(p.Prefix+e.Key, []byte(strconv.Itoa(balance))))
+				txn.Then(client.OpPut(t.Prefix+e.Key, []byte(strconv.Itoa(balance))))
 			}
 		}
 		_, err := txn.Commit(ctx)

@@ -27,36 +27,29 @@ func driveCounter(ctx context.Context, d *driver) error {
 		case 0:
 			p.get(ctx, key)
 		case 1:
-			keys.note(p.write(ctx, history.Op{Kind: kindUpdate, Key: key}, p.addByUpdate))
+			keys.note(p.write(ctx, history.Op{Kind: kindUpdate, Key: key}, adder{p}.addByUpdate))
 		default:
-			keys.note(p.write(ctx, history.Op{Kind: kindAdd, Key: key}, p.add))
+			keys.note(p.write(ctx, history.Op{Kind: kindAdd, Key: key}, adder{p}.add))
 		}
 	}})
 	return d.reread(ctx, keys.all())
 }
 
-func (p *process) add(ctx context.Context, c *client.Client, op *history.Op) error {
-	res, err := c.Add(ctx, p.Prefix+op.Key, 1)
+// adder is a process that counts.
+type adder struct{ *process }
+
+func (a adder) add(ctx context.Context, c *client.Client, op *history.Op) error {
+	res, err := c.Add(ctx, a.Prefix+op.Key, 1)
 	op.Seen = &history.Entry{Found: true, Value: strconv.FormatInt(res.Sum, 10)}
 	return err
 }
 
-func (p *process) addByUpdate(ctx context.Context, c *client.Client, op *history.Op) error {
-	_, err := c.Update(ctx, p.Prefix+op.Key, func(current client.GetResponse) ([]byte, error) {
+func (a adder) addByUpdate(ctx context.Context, c *client.Client, op *history.Op) error {
+	_, err := c.Update(ctx, a.Prefix+op.Key, func(current client.GetResponse) ([]byte, error) {
 		op.Seen = &history.Entry{Found: true, Value: strconv.Itoa(numberIn(*entryOf(current)) + 1)}
 		return []byte(op.Seen.Value), nil
 	})
 	return err
-}
-
-// numberIn returns the number in an entry: 0 if it is absent, and -1, which no
-// workload writes, if it has something else.
-func numberIn(e history.Entry) int {
-	n, err := strconv.Atoi(e.Value)
-	if err != nil && e.Found {
-		return -1
-	}
-	return n
 }
 
 var counterModel = model[int]{

@@ -33,17 +33,17 @@ const (
 
 func driveLock(ctx context.Context, d *driver) error {
 	d.play(ctx, role{pace: 150 * time.Millisecond, step: func(ctx context.Context, p *process) {
-		switch p.rng.IntN(oddHolderOneIn) {
+		switch c := (contender{p}); c.rng.IntN(oddHolderOneIn) {
 		case 0:
-			p.oversleep(ctx, lockTTL)
+			c.oversleep(ctx, lockTTL)
 		case 1:
-			p.takeTurn(ctx, lockTTL)
+			c.takeTurn(ctx, lockTTL)
 		default:
-			p.takeTurn(ctx, 10*time.Millisecond)
+			c.takeTurn(ctx, 10*time.Millisecond)
 		}
 	}})
 	// Every run has a paused holder. On a slow machine, it takes a longer TTL to get the lock at all.
-	last, ttl := d.newProcess(anywhere), lockTTL/4
+	last, ttl := contender{d.newProcess(anywhere)}, lockTTL/4
 	_, err := last.insist(ctx, func() history.Op {
 		ttl = min(2*ttl, longWait/2)
 		return last.oversleep(ctx, ttl)
@@ -51,10 +51,13 @@ func driveLock(ctx context.Context, d *driver) error {
 	return err
 }
 
+// contender is a process that wants the lock.
+type contender struct{ *process }
+
 // acquire takes the lock through own, or if that is nil through the process's client.
-func (p *process) acquire(ctx context.Context, own *client.Client, ttl time.Duration) (hold *coord.Hold, _ history.Op) {
-	op := p.write(ctx, history.Op{Kind: kindLock, Key: mutexName}, func(ctx context.Context, c *client.Client, op *history.Op) (err error) {
-		hold, err = coord.NewMutex(cmp.Or(own, c), p.Prefix+mutexName, coord.WithTTL(ttl)).Lock(ctx)
+func (c contender) acquire(ctx context.Context, own *client.Client, ttl time.Duration) (hold *coord.Hold, _ history.Op) {
+	op := c.write(ctx, history.Op{Kind: kindLock, Key: mutexName}, func(ctx context.Context, shared *client.Client, op *history.Op) (err error) {
+		hold, err = coord.NewMutex(cmp.Or(own, shared), c.Prefix+mutexName, coord.WithTTL(ttl)).Lock(ctx)
 		switch {
 		case err == nil:
 			op.Token = hold.Token()
@@ -66,54 +69,54 @@ func (p *process) acquire(ctx context.Context, own *client.Client, ttl time.Dura
 	return hold, op
 }
 
-func (p *process) takeTurn(ctx context.Context, length time.Duration) {
-	hold, _ := p.acquire(ctx, nil, lockTTL)
+func (c contender) takeTurn(ctx context.Context, length time.Duration) {
+	hold, _ := c.acquire(ctx, nil, lockTTL)
 	if hold == nil {
 		return
 	}
 	defer release(hold)
 	// The clock is read before the context, so the hold was alive at that time.
-	held := history.Op{Kind: kindHold, Key: mutexName, Token: hold.Token(), Start: p.Recorder.Now()}
-	until := held.Start + p.around(length)
-	for now := held.Start; held.End < until && hold.Context().Err() == nil && ctx.Err() == nil; now = p.Recorder.Now() {
+	held := history.Op{Kind: kindHold, Key: mutexName, Token: hold.Token(), Start: c.Recorder.Now()}
+	until := held.Start + c.around(length)
+	for now := held.Start; held.End < until && hold.Context().Err() == nil && ctx.Err() == nil; now = c.Recorder.Now() {
 		held.End = now
-		p.rest(ctx, 5*time.Millisecond, nil)
+		c.rest(ctx, 5*time.Millisecond, nil)
 	}
 	if held.End != 0 {
-		p.record(held, nil)
+		c.record(held, nil)
 	}
-	p.putGuarded(ctx, hold)
+	c.putGuarded(ctx, hold)
 }
 
 // oversleep takes the lock and stops renewing it, as a paused process would. It waits
 // until the lock has had another holder, itself, and then writes as the first one.
 // It returns its last call.
-func (p *process) oversleep(ctx context.Context, ttl time.Duration) history.Op {
-	config, _ := p.clients.config(p.at)
+func (c contender) oversleep(ctx context.Context, ttl time.Duration) history.Op {
+	config, _ := c.clients.config(c.at)
 	sleeper, err := client.New(config)
 	if err != nil {
-		return p.record(history.Op{Kind: kindLock, Key: mutexName}, err)
+		return c.record(history.Op{Kind: kindLock, Key: mutexName}, err)
 	}
-	first, op := p.acquire(ctx, sleeper, ttl)
+	first, op := c.acquire(ctx, sleeper, ttl)
 	sleeper.Close()
 	if first == nil {
 		return op
 	}
 	defer release(first)
-	next, op := p.acquire(ctx, nil, ttl)
+	next, op := c.acquire(ctx, nil, ttl)
 	if next == nil {
 		return op
 	}
 	defer release(next)
-	return p.putGuarded(ctx, first)
+	return c.putGuarded(ctx, first)
 }
 
 func release(hold *coord.Hold) { _ = hold.Close() } // if that fails, it expires
 
-func (p *process) putGuarded(ctx context.Context, hold *coord.Hold) history.Op {
-	op := history.Op{Kind: kindGuarded, Key: guardedKey, Value: p.newValue(), Token: hold.Token()}
-	return p.write(ctx, op, func(ctx context.Context, c *client.Client, op *history.Op) error {
-		res, err := c.NewTransaction().If(hold.Guard()).Then(client.OpPut(p.Prefix+op.Key, []byte(op.Value))).Commit(ctx)
+func (c contender) putGuarded(ctx context.Context, hold *coord.Hold) history.Op {
+	op := history.Op{Kind: kindGuarded, Key: guardedKey, Value: c.newValue(), Token: hold.Token()}
+	return c.write(ctx, op, func(ctx context.Context, shared *client.Client, op *history.Op) error {
+		res, err := shared.NewTransaction().If(hold.Guard()).Then(client.OpPut(c.Prefix+op.Key, []byte(op.Value))).Commit(ctx)
 		if err == nil {
 			op.Version = res.ClusterVersion
 		}

@@ -32,8 +32,8 @@ type process struct {
 	values int // how many it has made up
 	// patient makes every call wait long.
 	patient bool
-	// token is the session token of its last answer to a get or, if it keeps those, a put.
-	token string
+	// session is the session token of its last answer to a get or, if it keeps those, a put.
+	session string
 	// wire is its connection to a door other than gRPC.
 	wire wire
 }
@@ -120,7 +120,7 @@ func (p *process) get(ctx context.Context, key string, opts ...client.CallOption
 		got, err := c.Get(ctx, p.Prefix+key, opts...)
 		op.Seen, op.ClockUS = entryOf(got), got.Time.UnixMicro()
 		if err == nil {
-			p.token = got.Session
+			p.session = got.Session
 		}
 		return err
 	})

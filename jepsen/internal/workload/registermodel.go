@@ -131,6 +131,3 @@ func explainRegister(j *history.Judgement, culprit history.Op, ops []history.Op)
 }
 
 func won(op history.Op) bool { return op.Compared != 0 && op.Outcome == history.OK }
-
-// versionIn returns the highest version of its key that a call was told of.
-func versionIn(op history.Op) int64 { return max(op.Version, seenBy(op).Version) }

@@ -17,30 +17,34 @@ const sessionKeys = 3
 
 func driveSession(ctx context.Context, d *driver) error {
 	d.play(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
-		key := fmt.Sprintf("k%d", p.rng.IntN(sessionKeys))
-		if p.wander(); p.rng.IntN(2) == 0 {
-			p.call(ctx, shortWait, history.Op{Kind: kindPut, Key: key, Value: p.newValue()}, p.putInSession)
+		r := roamer{p}
+		key := fmt.Sprintf("k%d", r.rng.IntN(sessionKeys))
+		if r.wander(); r.rng.IntN(2) == 0 {
+			r.call(ctx, shortWait, history.Op{Kind: kindPut, Key: key, Value: r.newValue()}, r.putInSession)
 		} else {
-			p.getInSession(ctx, key)
+			r.getInSession(ctx, key)
 		}
 		// At once, to race replication. Each node has its own client, so only the
 		// token tells this one what the process has seen.
-		p.wander()
-		p.getInSession(ctx, key)
+		r.wander()
+		r.getInSession(ctx, key)
 	}})
 	return nil
 }
 
-func (p *process) putInSession(ctx context.Context, c *client.Client, op *history.Op) error {
-	res, err := c.Put(ctx, p.Prefix+op.Key, []byte(op.Value))
+// roamer is a process that carries its session token.
+type roamer struct{ *process }
+
+func (r roamer) putInSession(ctx context.Context, c *client.Client, op *history.Op) error {
+	res, err := c.Put(ctx, r.Prefix+op.Key, []byte(op.Value))
 	if err == nil {
-		op.Version, p.token = res.Version, res.Session
+		op.Version, r.session = res.Version, res.Session
 	}
 	return err
 }
 
-func (p *process) getInSession(ctx context.Context, key string) {
-	p.get(ctx, key, client.WithConsistency(client.Session), client.WithSession(p.token))
+func (r roamer) getInSession(ctx context.Context, key string) {
+	r.get(ctx, key, client.WithConsistency(client.Session), client.WithSession(r.session))
 }
 
 func checkSession(j *history.Judgement, ops []history.Op, _ []history.Episode) {

@@ -31,20 +31,20 @@ const (
 )
 
 func driveWatch(ctx context.Context, d *driver) error {
-	clerk := d.newProcess(anywhere)
+	clerk := author{d.newProcess(anywhere)}
 	first, err := clerk.insist(ctx, func() history.Op { return clerk.change(ctx, kindPut, "first") })
 	if err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	for _, at := range d.places {
-		watcher := d.newProcess(at)
-		group.Go(func() error { return watcher.follow(ctx, first.Version-1) })
+		w := watcher{d.newProcess(at)}
+		group.Go(func() error { return w.follow(ctx, first.Version-1) })
 	}
 	group.Go(func() error {
 		d.play(ctx, role{pace: 160 * time.Millisecond, step: func(ctx context.Context, p *process) {
 			kind := []history.Kind{kindPut, kindPut, kindPutPair, kindDelete}[p.rng.IntN(4)]
-			p.change(ctx, kind, fmt.Sprintf("k%d", p.rng.IntN(watchedKeys)))
+			author{p}.change(ctx, kind, fmt.Sprintf("k%d", p.rng.IntN(watchedKeys)))
 		}})
 		_, err := clerk.insist(ctx, func() history.Op { return clerk.change(ctx, kindPut, lastKey) })
 		return err
@@ -52,15 +52,18 @@ func driveWatch(ctx context.Context, d *driver) error {
 	return group.Wait()
 }
 
-func (p *process) change(ctx context.Context, kind history.Kind, key string) history.Op {
-	op, steps := history.Op{Kind: kind, Key: key}, []client.Operation{client.OpDelete(p.Prefix + key)}
+// author is a process that makes the changes.
+type author struct{ *process }
+
+func (a author) change(ctx context.Context, kind history.Kind, key string) history.Op {
+	op, steps := history.Op{Kind: kind, Key: key}, []client.Operation{client.OpDelete(a.Prefix + key)}
 	if kind != kindDelete {
-		op.Value, steps = p.newValue(), nil
+		op.Value, steps = a.newValue(), nil
 		for _, key := range keysWritten(op) {
-			steps = append(steps, client.OpPut(p.Prefix+key, []byte(op.Value)))
+			steps = append(steps, client.OpPut(a.Prefix+key, []byte(op.Value)))
 		}
 	}
-	return p.write(ctx, op, func(ctx context.Context, c *client.Client, op *history.Op) error {
+	return a.write(ctx, op, func(ctx context.Context, c *client.Client, op *history.Op) error {
 		res, err := c.NewTransaction().Then(steps...).Commit(ctx)
 		if err == nil && (kind != kindDelete || res.Results[0].Count > 0) {
 			op.Version = res.ClusterVersion
@@ -76,23 +79,26 @@ func keysWritten(op history.Op) []string {
 	return []string{op.Key}
 }
 
+// watcher is a process that follows the changes.
+type watcher struct{ *process }
+
 // follow records the changes after a version, up to the last. Whenever the client
 // reports that it has lost touch, it starts again as the client's manual says.
-func (p *process) follow(ctx context.Context, since int64) error {
+func (w watcher) follow(ctx context.Context, since int64) error {
 	for {
-		c, node, err := p.clients.at(p.at)
+		c, node, err := w.clients.at(w.at)
 		if err != nil {
 			return err
 		}
-		req := client.WatchRequest{Keys: client.Prefix(p.Prefix), From: client.Since(since), WithPrevious: true}
+		req := client.WatchRequest{Keys: client.Prefix(w.Prefix), From: client.Since(since), WithPrevious: true}
 		for res, err := range c.Watch(ctx, req) {
-			if errors.Is(err, client.ErrUnavailable) && p.rest(ctx, insistPace, nil) {
+			if errors.Is(err, client.ErrUnavailable) && w.rest(ctx, insistPace, nil) {
 				break
 			} else if err != nil {
 				return fmt.Errorf("a watcher got no further than version %d: %w", since, err)
 			}
-			now := p.Recorder.Now()
-			op := p.record(history.Op{Kind: kindEvents, Node: node, Start: now, End: now, Version: res.Version, Entries: p.entriesOf(res)}, nil)
+			now := w.Recorder.Now()
+			op := w.record(history.Op{Kind: kindEvents, Node: node, Start: now, End: now, Version: res.Version, Entries: w.entriesOf(res)}, nil)
 			if since = res.Version; slices.ContainsFunc(op.Entries, func(e history.Entry) bool { return e.Key == lastKey }) {
 				return nil
 			}
@@ -100,10 +106,10 @@ func (p *process) follow(ctx context.Context, since int64) error {
 	}
 }
 
-func (p *process) entriesOf(res client.WatchResponse) []history.Entry {
+func (w watcher) entriesOf(res client.WatchResponse) []history.Entry {
 	entries := make([]history.Entry, len(res.Events))
 	for i, e := range res.Events {
-		entries[i] = history.Entry{Key: strings.TrimPrefix(e.Key, p.Prefix), Found: e.Type == client.EventPut, Value: string(e.Value), Version: e.Version}
+		entries[i] = history.Entry{Key: strings.TrimPrefix(e.Key, w.Prefix), Found: e.Type == client.EventPut, Value: string(e.Value), Version: e.Version}
 		if e.Previous != nil {
 			entries[i].Previous = e.Previous.Version
 		}
