@@ -12,9 +12,9 @@
 // Results go to standard output. An error is returned, never printed: exit.go turns it
 // into one line and an exit code.
 //
-// Each command is built by a function in the file of its name, and listed in root.go;
-// get.go is the one to copy. remote.go gives it the client flags, a client and a printer.
-// What is more than parsing and printing is in a package under internal.
+// Each command is built by one function, such as newGetCommand, and listed in root.go.
+// remote.go gives it the client flags, a client and a printer. What is more than parsing,
+// wiring and printing is in a package under internal.
 package main
 
 //go:generate go test -run TestTheReferenceIsCurrent . -update-reference
