@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"sync"
@@ -48,7 +47,8 @@ type Door struct {
 func Open(base context.Context, c *core.Core, listener net.Listener, prefix string) (*Door, error) {
 	if len(prefix) > maxPrefixBytes {
 		listener.Close()
-		return nil, fmt.Errorf("the memcached prefix is %d bytes, and the limit is %d; use a shorter one", len(prefix), maxPrefixBytes)
+		return nil, pb.Errorf(pb.ErrorCode_ERROR_CODE_INVALID_REQUEST,
+			"the memcached prefix is %d bytes, and the limit is %d; use a shorter one", len(prefix), maxPrefixBytes)
 	}
 	it := &items{core: c, retrier: c.NewRetrier(), prefix: cmp.Or(prefix, defaultPrefix)}
 	d := &Door{
