@@ -39,9 +39,9 @@ type Config struct {
 	Duration time.Duration
 	// Seed fixes the order of the faults and the workloads' choices, though not their timing.
 	Seed uint64
-	// Out is a directory for the report, the history and the nodes' logs. Without one,
-	// they are kept in a temporary directory, and only if the run does not pass.
-	Out string
+	// ReportDir is a directory for the report, the history and the nodes' logs. Without
+	// one, they are kept in a temporary directory, and only if the run does not pass.
+	ReportDir string
 	// Progress gets a line now and then.
 	Progress io.Writer
 }

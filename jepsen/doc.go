@@ -1,7 +1,7 @@
 // Package jepsen tortures a real Quorate cluster and judges what its clients saw.
 // It is what `quorate check` runs, and a Go test can do the same:
 //
-//	res, err := jepsen.Run(t.Context(), jepsen.Config{Seed: 1, Out: t.ArtifactDir()})
+//	res, err := jepsen.Run(t.Context(), jepsen.Config{Seed: 1, ReportDir: t.ArtifactDir()})
 //	if err != nil || res.Verdict != jepsen.Pass {
 //		t.Fatal(res.Summary, err)
 //	}

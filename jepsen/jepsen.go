@@ -48,7 +48,7 @@ func Run(ctx context.Context, config Config) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	out, data, err := makeDirs(config.Out)
+	out, data, err := makeDirs(config.ReportDir)
 	if err != nil {
 		return Result{}, err
 	}
@@ -67,7 +67,7 @@ func Run(ctx context.Context, config Config) (Result, error) {
 		return Result{}, err
 	}
 	res, err := conclude(h, out)
-	if keep = res.Verdict != Pass; !keep && config.Out == "" {
+	if keep = res.Verdict != Pass; !keep && config.ReportDir == "" {
 		res.Report = ""
 	}
 	return res, err
@@ -89,9 +89,9 @@ func makeDirs(out string) (_, data string, err error) {
 	return out, data, nil
 }
 
-// Judge judges the history that a [Run] saved. If out is not empty, it writes a
-// report into that directory.
-func Judge(historyPath, out string) (Result, error) {
+// Judge judges the history that a [Run] saved. If reportDir is not empty, it writes a
+// report there.
+func Judge(historyPath, reportDir string) (Result, error) {
 	file, err := os.Open(historyPath)
 	if err != nil {
 		return Result{}, invalidf("%v; name the %s of an earlier check", err, historyFile)
@@ -101,7 +101,7 @@ func Judge(historyPath, out string) (Result, error) {
 	if err != nil {
 		return Result{}, invalidf("%s: %v; name the %s of an earlier check", historyPath, err, historyFile)
 	}
-	return conclude(h, out)
+	return conclude(h, reportDir)
 }
 
 func conclude(h *history.History, out string) (Result, error) {

@@ -61,7 +61,7 @@ func TestEveryWorkloadPassesUnderEveryFault(t *testing.T) {
 		t.Run(strings.Join(faults, ","), func(t *testing.T) {
 			t.Parallel()
 			out := t.ArtifactDir()
-			res, err := Run(t.Context(), Config{Binary: binary(t), Faults: faults, Duration: time.Second, Seed: uint64(seed), Out: out, Progress: t.Output()})
+			res, err := Run(t.Context(), Config{Binary: binary(t), Faults: faults, Duration: time.Second, Seed: uint64(seed), ReportDir: out, Progress: t.Output()})
 			if err != nil || res.Verdict != Pass {
 				t.Fatalf("%v\n%s", err, res.Summary)
 			}
@@ -87,7 +87,7 @@ func TestTheRegisterPassesThroughTheOtherDoorsWhileMembersChange(t *testing.T) {
 			t.Parallel()
 			res, err := Run(t.Context(), Config{
 				Binary: binary(t), Workloads: []string{"register"}, Via: via, Faults: []string{"kill", "lost-replies", "membership"},
-				Duration: time.Second, Seed: uint64(seed) + 2, Out: t.ArtifactDir(), Progress: t.Output(),
+				Duration: time.Second, Seed: uint64(seed) + 2, ReportDir: t.ArtifactDir(), Progress: t.Output(),
 			})
 			if err != nil || res.Verdict != Pass || !strings.Contains(res.Summary, "via "+via) {
 				t.Fatalf("%v\n%s", err, res.Summary)

@@ -52,7 +52,7 @@ The exit code is 0 for a pass, 1 for a violation, and 9 if the run was inconclus
 	flags.StringVar(&o.consistency, "consistency", "quorum", "`level` of the register workload, which is held to linearizability at any")
 	flags.StringVar(&o.config.Via, "via", "grpc", "`door` of the register workload: "+strings.Join(jepsen.Doors(), ", "))
 	o.seed = addNumber(cmd, "seed", 0, "fixes the order of the faults and the workloads' choices (default a random one)")
-	flags.StringVar(&o.config.Out, "report-dir", "", "`directory` for the report, the history and the nodes' logs")
+	flags.StringVar(&o.config.ReportDir, "report-dir", "", "`directory` for the report, the history and the nodes' logs")
 	// Never from the environment: a bare `quorate check` must not load a cluster in use.
 	flags.StringSliceVar(&o.config.Client.Endpoints, "endpoints", nil, "`addresses` of a running cluster to check, with commas between")
 	o.credentials = addCredentials(cmd)
@@ -104,7 +104,7 @@ func (o *checkOptions) check(cmd *cobra.Command) (jepsen.Result, error) {
 	if err := excludes(cmd, "history", "workloads", "faults", "duration", "nodes", "consistency", "via", "seed", "endpoints"); err != nil {
 		return jepsen.Result{}, err
 	}
-	return jepsen.Judge(o.history, o.config.Out)
+	return jepsen.Judge(o.history, o.config.ReportDir)
 }
 
 func (o *checkOptions) complete(cmd *cobra.Command) (config jepsen.Config, err error) {

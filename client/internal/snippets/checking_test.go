@@ -13,7 +13,7 @@ func Example_check() {
 	ctx := context.Background()
 
 	res, err := jepsen.Run(ctx, jepsen.Config{
-		Faults: []string{"kill", "partition"}, Duration: time.Minute, Seed: 1, Out: "results",
+		Faults: []string{"kill", "partition"}, Duration: time.Minute, Seed: 1, ReportDir: "results",
 	})
 	if err != nil || res.Verdict != jepsen.Pass {
 		log.Fatal(res.Summary, err)
