@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	"github.com/quorate-kv/quorate/client/internal/transport"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -53,7 +54,7 @@ func (r *retry) admit(ctx context.Context, h *pb.RequestHeader, call *pb.Call) e
 		return err
 	}
 	if size := proto.Size(call); size > pb.MaxMessageBytes {
-		return invalidf("the request is %d bytes, but the limit is %d MiB for a request and %d MiB for a value; split the data",
+		return invalid.Errorf("the request is %d bytes, but the limit is %d MiB for a request and %d MiB for a value; split the data",
 			size, pb.MaxMessageBytes>>20, pb.MaxValueBytes>>20)
 	}
 	select {

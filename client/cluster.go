@@ -82,7 +82,7 @@ type StatusResponse struct {
 
 // Status reports on every member. It works without a quorum.
 func (c *Client) Status(ctx context.Context) (StatusResponse, error) {
-	wire, err := ask(ctx, c, pb.ClusterServiceClient.Status, new(pb.StatusRequest))
+	wire, err := askCluster(ctx, c, pb.ClusterServiceClient.Status, new(pb.StatusRequest))
 	if err != nil {
 		return StatusResponse{}, err
 	}
@@ -106,30 +106,11 @@ type StateHashResponse struct {
 
 // StateHash digests the whole replicated state of the node at endpoint.
 func (c *Client) StateHash(ctx context.Context, endpoint string) (StateHashResponse, error) {
-	node, release, err := c.pin(endpoint)
+	node, err := c.contact(endpoint)
 	if err != nil {
 		return StateHashResponse{}, err
 	}
-	defer release()
-	wire, err := ask(ctx, node, pb.ClusterServiceClient.StateHash, new(pb.StateHashRequest))
+	defer node.close()
+	wire, err := askCluster(ctx, node.client, pb.ClusterServiceClient.StateHash, new(pb.StateHashRequest))
 	return StateHashResponse{Index: wire.GetIndex(), Hash: wire.GetHash()}, err
-}
-
-// pin returns a client that talks only to endpoint, until it is released or c is closed.
-func (c *Client) pin(endpoint string) (node *Client, release func(), err error) {
-	own := c.router.Credentials
-	node, err = New(Config{Endpoints: []string{endpoint}, DisableLeaderFinding: true, TLS: own.TLS, Token: own.Token})
-	if err != nil {
-		return nil, nil, err
-	}
-	stop := context.AfterFunc(c.ctx, func() { node.Close() })
-	return node, func() {
-		stop()
-		node.Close()
-	}, nil
-}
-
-// ask calls a method of the cluster service. They are all safe to repeat.
-func ask[Req, Res any](ctx context.Context, c *Client, call method[pb.ClusterServiceClient, Req, Res], req Req) (Res, error) {
-	return askOf(ctx, c, pb.NewClusterServiceClient, call, req)
 }

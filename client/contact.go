@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -19,40 +20,76 @@ const quietWait = 500 * time.Millisecond
 
 // contact is a node that an operator has named by its address.
 type contact struct {
-	endpoint string
-	client   *Client
-	*pb.DescribeResponse
+	endpoint             string
+	client               *Client     // talks to no other node
+	detach               func() bool // keeps client from being closed along with the one that made it
+	*pb.DescribeResponse             // nil until the node has been met
 }
+
+// contact returns a contact with c's credentials. It lasts until it is closed, or c is.
+func (c *Client) contact(endpoint string) (*contact, error) {
+	own := c.router.Credentials
+	pinned, err := New(Config{Endpoints: []string{endpoint}, DisableLeaderFinding: true, TLS: own.TLS, Token: own.Token})
+	if err != nil {
+		return nil, err
+	}
+	return &contact{endpoint: endpoint, client: pinned, detach: context.AfterFunc(c.ctx, func() { pinned.Close() })}, nil
+}
+
+func (n *contact) close() {
+	n.detach()
+	n.client.Close()
+}
+
+// located returns the node, with the typed host wherever it does not know its own.
+func (n *contact) located() *pb.Member {
+	m := proto.CloneOf(n.GetNode())
+	if hostOf(m.GetAddress()) == "" {
+		m.Address = n.endpoint
+	}
+	if host, port, err := net.SplitHostPort(m.GetPeerAddress()); err == nil && host == "" {
+		m.PeerAddress = net.JoinHostPort(hostOf(n.endpoint), port)
+	}
+	return m
+}
+
+func hostOf(address string) string {
+	host, _, _ := net.SplitHostPort(address)
+	return host
+}
+
+type contacts []*contact
 
 // meet connects to each endpoint, and waits for its node to say who it is.
-func (c *Client) meet(ctx context.Context, endpoints []string, onWait func(string, error)) (nodes []*contact, release func(), err error) {
-	var releases []func()
-	release = func() {
-		for _, one := range releases {
-			one()
-		}
-	}
+func (c *Client) meet(ctx context.Context, endpoints []string, onWait func(string, error)) (contacts, error) {
+	var nodes contacts
 	for _, endpoint := range endpoints {
-		pinned, unpin, err := c.pin(endpoint)
+		node, err := c.contact(endpoint)
 		if err != nil {
-			release()
-			return nil, nil, err
+			nodes.close()
+			return nil, err
 		}
-		nodes, releases = append(nodes, &contact{endpoint: endpoint, client: pinned}), append(releases, unpin)
+		nodes = append(nodes, node)
 	}
-	if err := describeAll(ctx, nodes, onWait); err != nil {
-		release()
-		return nil, nil, err
+	if err := nodes.describe(ctx, onWait); err != nil {
+		nodes.close()
+		return nil, err
 	}
-	return nodes, release, nil
+	return nodes, nil
 }
 
-func describeAll(ctx context.Context, nodes []*contact, onWait func(string, error)) error {
+func (nodes contacts) close() {
+	for _, node := range nodes {
+		node.close()
+	}
+}
+
+func (nodes contacts) describe(ctx context.Context, onWait func(string, error)) error {
 	var reporting sync.Mutex
 	group, ctx := errgroup.WithContext(ctx)
 	for _, node := range nodes {
 		describe := func(ctx context.Context) (err error) {
-			node.DescribeResponse, err = ask(ctx, node.client, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
+			node.DescribeResponse, err = askCluster(ctx, node.client, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
 			return err
 		}
 		group.Go(func() error {
@@ -75,19 +112,19 @@ func describeAll(ctx context.Context, nodes []*contact, onWait func(string, erro
 
 // oneCluster checks that nodes are distinct, and in no two clusters. It returns one that
 // is in a cluster, or nil if all are blank.
-func oneCluster(nodes []*contact) (*contact, error) {
+func (nodes contacts) oneCluster() (*contact, error) {
 	var formed *contact
 	for i, node := range nodes {
 		for _, other := range nodes[:i] {
 			if other.GetNode().GetId() == node.GetNode().GetId() {
-				return nil, invalidf("%s and %s are the same node; list each node once", other.endpoint, node.endpoint)
+				return nil, invalid.Errorf("%s and %s are the same node; list each node once", other.endpoint, node.endpoint)
 			}
 		}
 		if node.GetClusterId() == "" {
 			continue
 		}
 		if formed = cmp.Or(formed, node); formed.GetClusterId() != node.GetClusterId() {
-			return nil, invalidf("%s is in cluster %s, but %s is in cluster %s; list the nodes of one cluster",
+			return nil, invalid.Errorf("%s is in cluster %s, but %s is in cluster %s; list the nodes of one cluster",
 				formed.endpoint, formed.GetClusterId(), node.endpoint, node.GetClusterId())
 		}
 	}
@@ -95,23 +132,11 @@ func oneCluster(nodes []*contact) (*contact, error) {
 }
 
 // awaitService waits until each node serves linearizable reads.
-func awaitService(ctx context.Context, nodes []*contact) error {
+func (nodes contacts) awaitService(ctx context.Context) error {
 	for _, node := range nodes {
 		if _, err := node.client.Get(ctx, "any key"); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// located returns the node, with the typed host wherever it does not know its own.
-func (n *contact) located() *pb.Member {
-	m := proto.CloneOf(n.GetNode())
-	if hostOf(m.GetAddress()) == "" {
-		m.Address = n.endpoint
-	}
-	if host, port, err := net.SplitHostPort(m.GetPeerAddress()); err == nil && host == "" {
-		m.PeerAddress = net.JoinHostPort(hostOf(n.endpoint), port)
-	}
-	return m
 }

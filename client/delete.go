@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -31,7 +32,8 @@ func (c *Client) Delete(ctx context.Context, key string, opts ...CallOption) (De
 	return c.DeleteWith(ctx, DeleteRequest{Keys: Key(key)}, opts...)
 }
 
-// DeletePrefix deletes, in one step, every key that starts with prefix.
+// DeletePrefix deletes, in one step, every key that starts with prefix. With an empty
+// prefix, that is every key.
 func (c *Client) DeletePrefix(ctx context.Context, prefix string, opts ...CallOption) (DeleteResponse, error) {
 	return c.DeleteWith(ctx, DeleteRequest{Keys: Prefix(prefix)}, opts...)
 }
@@ -39,7 +41,7 @@ func (c *Client) DeletePrefix(ctx context.Context, prefix string, opts ...CallOp
 // CompareAndDelete deletes a key if it has a version, and otherwise fails as [Client.Cas] does.
 func (c *Client) CompareAndDelete(ctx context.Context, key string, version int64, opts ...CallOption) (DeleteResponse, error) {
 	if version == 0 { // on the wire, it would match any version
-		return DeleteResponse{}, invalidf("no key has version 0; give the version that was read, or delete without one")
+		return DeleteResponse{}, invalid.Errorf("no key has version 0; give the version that was read, or delete without one")
 	}
 	return c.DeleteWith(ctx, DeleteRequest{Keys: Key(key), ComparedVersion: version}, opts...)
 }

@@ -19,5 +19,6 @@
 //
 // Do not change a slice while a call, [Condition] or [Operation] that was given it
 // is in use. Slices that a call returns are the caller's. Close the client, and
-// every [Lease], when done with it.
+// every [Lease], when done with it. Name the fields in a struct literal, since later
+// releases add more.
 package client

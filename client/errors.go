@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	"github.com/quorate-kv/quorate/client/internal/transport"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -19,7 +20,7 @@ var (
 	// ErrKeyNotFound is a condition not met on a key that is absent or has expired.
 	ErrKeyNotFound = errors.New("key not found")
 	// ErrInvalidRequest is a request that is malformed or past a limit.
-	ErrInvalidRequest = errors.New("invalid request")
+	ErrInvalidRequest = invalid.Err
 	// ErrUnavailable is a call that ran out of time, and certainly had no effect.
 	// If its context ended it, it also matches the context's error.
 	ErrUnavailable = errors.New("unavailable")
@@ -81,7 +82,7 @@ func (e *ConditionNotMetError) Is(target error) bool {
 }
 
 // NotOnAllReplicasError is a call at level [All] that a majority has committed,
-// but some voter has not applied yet.
+// but some voter has not applied yet. It has none of the call's other results.
 type NotOnAllReplicasError struct {
 	// Version is the committed version.
 	Version int64
@@ -117,10 +118,6 @@ type callError struct {
 
 func (e *callError) Error() string   { return e.message }
 func (e *callError) Unwrap() []error { return e.matches }
-
-func invalidf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrInvalidRequest, fmt.Sprintf(format, args...))
-}
 
 // finalCodes has the refusals that another attempt would not change.
 var finalCodes = map[pb.ErrorCode]error{

@@ -34,6 +34,8 @@ type script struct {
 	call  func(node *fakeNode, n int, call *pb.Call) *pb.Reply
 	watch func(node *fakeNode, n int, req *pb.WatchRequest, stream pb.WatchService_WatchServer) error
 	list  func(node *fakeNode, n int, req *pb.ListRequest, stream pb.KVService_ListServer) error
+	// configure returns the error of a call of Configure.
+	configure func(node *fakeNode, n int, req *pb.ConfigureRequest) error
 }
 
 type arrival struct {
@@ -45,6 +47,7 @@ type fakeNode struct {
 	pb.UnimplementedKVServiceServer
 	pb.UnimplementedWatchServiceServer
 	pb.UnimplementedClusterServiceServer
+	pb.UnimplementedDataServiceServer
 	*relay
 	cluster  *fakeCluster
 	route    atomic.Pointer[pb.Route]
@@ -64,6 +67,7 @@ func startFakes(t *testing.T, n int, s script) *fakeCluster {
 		pb.RegisterKVServiceServer(server, node)
 		pb.RegisterWatchServiceServer(server, node)
 		pb.RegisterClusterServiceServer(server, node)
+		pb.RegisterDataServiceServer(server, node)
 		go func() { _ = server.Serve(listener) }()
 		t.Cleanup(server.Stop)
 		c.nodes = append(c.nodes, node)
@@ -153,6 +157,10 @@ func (n *fakeNode) Watch(req *pb.WatchRequest, stream pb.WatchService_WatchServe
 
 func (n *fakeNode) List(req *pb.ListRequest, stream pb.KVService_ListServer) error {
 	return n.cluster.list(n, n.cluster.nextStream(), req, stream)
+}
+
+func (n *fakeNode) Configure(_ context.Context, req *pb.ConfigureRequest) (*pb.ConfigureResponse, error) {
+	return new(pb.ConfigureResponse), n.cluster.configure(n, n.cluster.nextStream(), req)
 }
 
 func (n *fakeNode) Describe(context.Context, *pb.DescribeRequest) (*pb.DescribeResponse, error) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -29,11 +30,11 @@ type InitClusterResponse struct {
 // n1, n2 and so on, by position. Repeated, it finishes what an earlier call left
 // half done, and otherwise changes nothing.
 func (c *Client) InitCluster(ctx context.Context, req InitClusterRequest) (InitClusterResponse, error) {
-	nodes, release, err := c.meet(ctx, c.endpoints, req.OnWait)
+	nodes, err := c.meet(ctx, c.endpoints, req.OnWait)
 	if err != nil {
 		return InitClusterResponse{}, err
 	}
-	defer release()
+	defer nodes.close()
 	form, err := planCluster(nodes)
 	if err != nil {
 		return InitClusterResponse{}, err
@@ -47,21 +48,21 @@ func (c *Client) InitCluster(ctx context.Context, req InitClusterRequest) (InitC
 		if node.GetClusterId() != "" {
 			continue
 		}
-		formed, err := ask(ctx, node.client, pb.ClusterServiceClient.Form, form)
+		formed, err := askCluster(ctx, node.client, pb.ClusterServiceClient.Form, form)
 		if err != nil {
 			return InitClusterResponse{}, fmt.Errorf("making %s a member: %w", node.endpoint, err)
 		}
 		res.ClusterID, res.AlreadyFormed = formed.GetClusterId(), false
 	}
-	if err := awaitService(ctx, nodes); err != nil {
+	if err := nodes.awaitService(ctx); err != nil {
 		return InitClusterResponse{}, fmt.Errorf("the cluster is formed, but does not serve yet; check that the nodes reach each other's peer addresses: %w", err)
 	}
 	return res, nil
 }
 
 // planCluster returns the request that makes the blank ones among nodes members.
-func planCluster(nodes []*contact) (*pb.FormRequest, error) {
-	formed, err := oneCluster(nodes)
+func planCluster(nodes contacts) (*pb.FormRequest, error) {
+	formed, err := nodes.oneCluster()
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +78,7 @@ func planCluster(nodes []*contact) (*pb.FormRequest, error) {
 	for _, node := range nodes {
 		isNode := func(m *pb.Member) bool { return m.GetId() == node.GetNode().GetId() }
 		if node.GetClusterId() == "" && !slices.ContainsFunc(formed.GetMembers(), isNode) {
-			return nil, invalidf("%s is already in cluster %s, and the blank node %s is not one of its founders; leave that node out, and add it with `quorate cluster add`",
+			return nil, invalid.Errorf("%s is already in cluster %s, and the blank node %s is not one of its founders; leave that node out, and add it with `quorate cluster add`",
 				formed.endpoint, formed.GetClusterId(), node.endpoint)
 		}
 	}

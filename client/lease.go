@@ -71,8 +71,8 @@ func (c *Client) leaseResponse(reply leaseReply, err error) (LeaseResponse, erro
 	lease := reply.GetLease()
 	res := LeaseResponse{
 		ID:       LeaseID(lease.GetId()),
-		TTL:      time.Duration(lease.GetTtlMs()) * time.Millisecond,
-		TTLLeft:  time.Duration(lease.GetTtlLeftMs()) * time.Millisecond,
+		TTL:      fromMillis(lease.GetTtlMs()),
+		TTLLeft:  fromMillis(lease.GetTtlLeftMs()),
 		KeyCount: lease.GetKeyCount(),
 		Header:   c.session.observe(reply.GetHeader()),
 	}

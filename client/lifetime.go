@@ -3,6 +3,7 @@ package client
 import (
 	"time"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -20,7 +21,7 @@ type lifetime struct {
 func (l lifetime) wire() (*pb.Lifetime, error) {
 	var named []*pb.Lifetime
 	if l.enableTTL && l.ttl <= 0 && !l.lastTTL {
-		return nil, invalidf("the TTL is %v; give a positive one, or ask for the last TTL", l.ttl)
+		return nil, invalid.Errorf("the TTL is %v; give a positive one, or ask for the last TTL", l.ttl)
 	}
 	if l.ttl != 0 {
 		ms, err := ttlMillis(l.ttl)
@@ -47,13 +48,5 @@ func (l lifetime) wire() (*pb.Lifetime, error) {
 	case 1:
 		return named[0], nil
 	}
-	return nil, invalidf("the request names %d lifetimes; choose one of a TTL, the last TTL, the deadline kept, a lease or none", len(named))
-}
-
-// ttlMillis rounds up, since nothing may expire early.
-func ttlMillis(ttl time.Duration) (int64, error) {
-	if ttl < time.Millisecond {
-		return 0, invalidf("the TTL is %v; the shortest is 1ms", ttl)
-	}
-	return (ttl - 1).Milliseconds() + 1, nil
+	return nil, invalid.Errorf("the request names %d lifetimes; choose one of a TTL, the last TTL, the deadline kept, a lease or none", len(named))
 }

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -30,7 +31,7 @@ type ListRequest struct {
 
 func (r ListRequest) wire() (*pb.ListOp, error) {
 	if r.Limit < 0 {
-		return nil, invalidf("the limit is %d; give a positive one, or 0 for none", r.Limit)
+		return nil, invalid.Errorf("the limit is %d; give a positive one, or 0 for none", r.Limit)
 	}
 	return &pb.ListOp{
 		Range: r.Keys.span, At: r.At, PageSize: uint32(min(r.Limit, pb.MaxPageSize)),

@@ -5,11 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -38,19 +38,19 @@ type AddMemberResponse struct {
 // finishes what an earlier call left half done, and otherwise changes nothing. Even
 // with an error, the response says whom the node has replaced.
 func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMemberResponse, err error) {
-	nodes, release, err := c.meet(ctx, []string{req.Endpoint}, nil)
+	nodes, err := c.meet(ctx, []string{req.Endpoint}, nil)
 	if errors.Is(err, ErrUnavailable) {
 		return res, fmt.Errorf("the new node does not answer: %w; check that `quorate serve` runs at %s", err, req.Endpoint)
 	} else if err != nil {
 		return res, err
 	}
-	defer release()
+	defer nodes.close()
 	node := nodes[0]
 	if err := c.prepareToGrow(ctx, node); err != nil {
 		return res, err
 	}
 	for joined := false; ; joined = true {
-		step, err := ask(ctx, c, pb.ClusterServiceClient.AddMember, &pb.AddMemberRequest{Member: node.located(), Learner: req.Learner})
+		step, err := askCluster(ctx, c, pb.ClusterServiceClient.AddMember, &pb.AddMemberRequest{Member: node.located(), Learner: req.Learner})
 		if err != nil {
 			return res, res.unfinished(err)
 		}
@@ -59,7 +59,7 @@ func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMe
 		case step.GetDone():
 			return res, nil
 		case !joined:
-			if _, err := ask(ctx, node.client, pb.ClusterServiceClient.Join, step.GetJoin()); err != nil {
+			if _, err := askCluster(ctx, node.client, pb.ClusterServiceClient.Join, step.GetJoin()); err != nil {
 				return res, fmt.Errorf("making %s a member: %w", node.endpoint, err)
 			}
 		case req.OnProgress != nil:
@@ -86,12 +86,12 @@ func (r AddMemberResponse) unfinished(err error) error {
 // be told where the members are.
 func (c *Client) prepareToGrow(ctx context.Context, newcomer *contact) error {
 	if len(c.endpoints) == 1 { // with more, Status passes over blank nodes
-		own, err := ask(ctx, c, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
+		own, err := askCluster(ctx, c, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
 		if err != nil {
 			return err
 		}
 		if own.GetClusterId() == "" {
-			return invalidf("the node at %s is blank itself; give the address of a member as the endpoint, or form a cluster first", c.endpoints[0])
+			return invalid.Errorf("the node at %s is blank itself; give the address of a member as the endpoint, or form a cluster first", c.endpoints[0])
 		}
 	}
 	own, err := c.Status(ctx)
@@ -99,18 +99,13 @@ func (c *Client) prepareToGrow(ctx context.Context, newcomer *contact) error {
 		return err
 	}
 	if theirs := newcomer.GetClusterId(); theirs != "" && theirs != own.ClusterID {
-		return invalidf("%s is in cluster %s, not %s; to move it, stop it and empty its data directory", newcomer.endpoint, theirs, own.ClusterID)
+		return invalid.Errorf("%s is in cluster %s, not %s; to move it, stop it and empty its data directory", newcomer.endpoint, theirs, own.ClusterID)
 	}
 	// A restored node that listens on all interfaces has not been told its host yet.
 	if slices.ContainsFunc(own.Members, func(m MemberStatus) bool { return hostOf(m.Address) == "" || hostOf(m.PeerAddress) == "" }) {
 		return c.Reconnect(ctx)
 	}
 	return nil
-}
-
-func hostOf(address string) string {
-	host, _, _ := net.SplitHostPort(address)
-	return host
 }
 
 // RemoveMember takes the member with a name out of the cluster. It is refused if the
@@ -122,7 +117,7 @@ func (c *Client) RemoveMember(ctx context.Context, name string) error {
 	}
 	member, err := status.named(name)
 	if err == nil {
-		_, err = ask(ctx, c, pb.ClusterServiceClient.RemoveMember, &pb.RemoveMemberRequest{Id: member.ID})
+		_, err = askCluster(ctx, c, pb.ClusterServiceClient.RemoveMember, &pb.RemoveMemberRequest{Id: member.ID})
 	}
 	return err
 }
@@ -137,13 +132,13 @@ func (c *Client) TransferLeader(ctx context.Context, name string) (Member, error
 	if name == "" {
 		followers := slices.DeleteFunc(slices.Clone(status.Members), func(m MemberStatus) bool { return m.Role != RoleFollower || !m.Reachable })
 		if len(followers) == 0 {
-			return Member{}, invalidf("no follower is running, so none can take over; start or add one first")
+			return Member{}, invalid.Errorf("no follower is running, so none can take over; start or add one first")
 		}
 		name = slices.MinFunc(followers, func(a, b MemberStatus) int { return cmp.Compare(a.Lag, b.Lag) }).Name
 	}
 	heir, err := status.named(name)
 	if err == nil {
-		_, err = ask(ctx, c, pb.ClusterServiceClient.TransferLeader, &pb.TransferLeaderRequest{Id: heir.ID})
+		_, err = askCluster(ctx, c, pb.ClusterServiceClient.TransferLeader, &pb.TransferLeaderRequest{Id: heir.ID})
 	}
 	return heir, err
 }
@@ -156,35 +151,5 @@ func (s StatusResponse) named(name string) (Member, error) {
 		}
 		names = append(names, m.Name)
 	}
-	return Member{}, invalidf("no member is named %q; choose from %s", name, strings.Join(names, ", "))
-}
-
-// Reconnect tells the nodes at the client's endpoints where each other are, after they
-// have all moved. It needs no quorum, and returns once each serves linearizable reads.
-func (c *Client) Reconnect(ctx context.Context) error {
-	nodes, release, err := c.meet(ctx, c.endpoints, nil)
-	if err != nil {
-		return err
-	}
-	defer release()
-	formed, err := oneCluster(nodes)
-	if err != nil {
-		return err
-	}
-	join := new(pb.JoinRequest)
-	for _, node := range nodes {
-		if node.GetClusterId() == "" {
-			return invalidf("%s is blank; leave it out, and add it once the cluster serves", node.endpoint)
-		}
-		join.ClusterId, join.Members = formed.GetClusterId(), append(join.Members, node.located())
-	}
-	for _, node := range nodes {
-		if _, err := ask(ctx, node.client, pb.ClusterServiceClient.Join, join); err != nil {
-			return fmt.Errorf("telling %s where the others are: %w", node.endpoint, err)
-		}
-	}
-	if err := awaitService(ctx, nodes); err != nil {
-		return fmt.Errorf("the nodes have each other's addresses, but do not serve yet; check that they are a majority, and reach each other's peer ports: %w", err)
-	}
-	return nil
+	return Member{}, invalid.Errorf("no member is named %q; choose from %s", name, strings.Join(names, ", "))
 }

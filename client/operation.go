@@ -3,6 +3,7 @@ package client
 import (
 	"fmt"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -74,7 +75,7 @@ func OpDelete(key string) Operation { return OpDeleteWith(DeleteRequest{Keys: Ke
 // give the transaction a [VersionCond].
 func OpDeleteWith(req DeleteRequest) Operation {
 	if req.ComparedVersion != 0 {
-		return Operation{err: invalidf("a delete in a transaction compares no version; use a version condition")}
+		return Operation{err: invalid.Errorf("a delete in a transaction compares no version; use a version condition")}
 	}
 	op := &pb.DeleteOp{WithPrevious: req.WithPrevious}
 	if req.Keys.single != nil {

@@ -17,6 +17,15 @@ func TestNewRefusesWhatIsNoAddress(t *testing.T) {
 	connect(t, " 127.0.0.1:7400\r", "[::1]:7400", "node.example:7400") // nothing is dialed before a call
 }
 
+func TestNewRefusesAnUnknownLevelAndANegativeBound(t *testing.T) {
+	for says, config := range map[string]client.Config{
+		"Consistency(-1)": {Consistency: -1}, "Consistency(5)": {Consistency: client.Eventual + 1}, "-1ns": {MaxStaleness: -1},
+	} {
+		config.Endpoints = []string{"127.0.0.1:7400"}
+		mentions(t, try(client.New(config)).fails(t, client.ErrInvalidRequest), says)
+	}
+}
+
 func TestConsistencyNames(t *testing.T) {
 	for name, want := range map[string]string{
 		"quorum": "quorum", "Linearizable": "quorum", "ONE": "one", "leader": "one",
@@ -72,6 +81,7 @@ func TestLevelIsSetPerClientAndPerCall(t *testing.T) {
 	equal(t, "default level", sent().GetConsistency(), pb.Consistency_CONSISTENCY_EVENTUAL)
 	equal(t, "default bound", sent().GetMaxStalenessMs(), 1000)
 	equal(t, "tiny bound", sent(client.WithMaxStaleness(1)).GetMaxStalenessMs(), 1)
+	equal(t, "bound just below 0, which a node refuses", sent(client.WithMaxStaleness(-1)).GetMaxStalenessMs(), -1)
 	for level := client.Quorum; level <= client.Eventual; level++ {
 		h := sent(client.WithConsistency(level))
 		equal(t, "level", h.GetConsistency().String(), "CONSISTENCY_"+strings.ToUpper(level.String()))

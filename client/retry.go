@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"time"
 
+	"github.com/quorate-kv/quorate/client/internal/pause"
 	"github.com/quorate-kv/quorate/client/internal/transport"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -25,19 +25,20 @@ const (
 
 // retry is the state of one call across its attempts.
 type retry struct {
-	client   *Client
-	deadline time.Time
-	isWrite  bool
-	inDoubt  bool // an attempt at the write may have been applied, or may yet be
-	failures int
-	cause    error // the most telling failure so far
+	client    *Client
+	deadline  time.Time
+	isWrite   bool
+	inDoubt   bool // an attempt at the write may have been applied, or may yet be
+	failures  int
+	cause     error // the most telling failure so far
+	sawMember bool  // a node that is in a cluster has refused
 }
 
 // next returns the link for the next attempt, or the error that ends the call.
 func (r *retry) next(ctx context.Context) (*transport.Link, error) {
 	for {
 		if r.failures > promptRetries {
-			r.client.sleep(ctx, jitter(minRetryPause, r.failures-promptRetries, maxRetryPause))
+			r.client.sleep(ctx, pause.Backoff(minRetryPause, r.failures-promptRetries, maxRetryPause))
 		}
 		if r.over(ctx) {
 			return nil, r.giveUp(ctx)
@@ -72,7 +73,11 @@ func (r *retry) note(ctx context.Context, err error) {
 // nil if the call should be tried again.
 func (r *retry) refused(ctx context.Context, link *transport.Link, refusal *pb.Error) error {
 	r.failures++
-	r.cause = fmt.Errorf("%s: %w", link.Address(), refusal)
+	// A blank node says to form a cluster, which is bad advice if there is one.
+	if member := link.ClusterID() != ""; member || !r.sawMember || r.cause == nil {
+		r.cause = fmt.Errorf("%s: %w", link.Address(), refusal)
+		r.sawMember = r.sawMember || member
+	}
 	switch code := refusal.GetCode(); {
 	case finalCodes[code] != nil:
 		// Without a header, the refusal speaks only of this attempt.
@@ -116,10 +121,4 @@ func (r *retry) giveUp(ctx context.Context) error {
 	}
 	line := strings.Join(strings.Fields(cause.Error()), " ")
 	return &callError{message: fmt.Sprintf("%v: %s", kind, line), matches: matches}
-}
-
-// jitter returns a random pause from the upper half of base, doubled n times, or of limit.
-func jitter(base time.Duration, n int, limit time.Duration) time.Duration {
-	d := min(base<<min(n, 16), limit)
-	return d - rand.N(d/2)
 }

@@ -3,6 +3,7 @@ package client_test
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -127,6 +128,28 @@ func TestUnreachableClusterIsUnavailableAndSaysWhy(t *testing.T) {
 	a, b := refusingAddress(t), refusingAddress(t)
 	err := try(connect(t, a, b).Put(within(t, time.Second), "k", nil)).fails(t, client.ErrUnavailable, context.DeadlineExceeded)
 	mentions(t, err, a, b, "refused")
+}
+
+func TestAMembersRefusalIsReportedRatherThanABlankNodes(t *testing.T) {
+	ctx, cancel := context.WithCancel(begin(t))
+	defer cancel()
+	var memberRefused, blankRefusedSince atomic.Bool
+	fakes := startFakes(t, 2, script{call: func(node *fakeNode, _ int, _ *pb.Call) *pb.Reply {
+		switch {
+		case blankRefusedSince.Load():
+			cancel()
+			return nil
+		case node.route.Load().GetClusterId() != "":
+			memberRefused.Store(true)
+		default:
+			blankRefusedSince.Store(memberRefused.Load())
+		}
+		return refusal(codeUnavailable, nil)
+	}})
+	member, blank := fakes.nodes[0], fakes.nodes[1]
+	blank.route.Store(new(pb.Route))
+	failed := try(pinned(t, member.address, blank.address).Get(ctx, "k")).fails(t, client.ErrUnavailable)
+	mentions(t, failed, member.address+": as scripted")
 }
 
 func TestOverloadedWriteBacksOffOnTheSameConnection(t *testing.T) {

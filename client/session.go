@@ -6,6 +6,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -66,7 +67,7 @@ func clusterOf(token string) string {
 // checkSession refuses what protobuf cannot encode. The server judges the rest.
 func checkSession(token string) error {
 	if !utf8.ValidString(token) {
-		return invalidf("the session token is not UTF-8; pass it on exactly as a response gave it")
+		return invalid.Errorf("the session token is not UTF-8; pass it on exactly as a response gave it")
 	}
 	return nil
 }

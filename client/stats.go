@@ -90,7 +90,7 @@ type CacheStats struct {
 
 // Stats returns the statistics of the whole cluster. It works without a quorum.
 func (c *Client) Stats(ctx context.Context, req StatsRequest) (StatsResponse, error) {
-	wire, err := askOf(ctx, c, pb.NewStatsServiceClient, pb.StatsServiceClient.Stats, &pb.StatsRequest{HotKeys: req.HotKeys})
+	wire, err := ask(ctx, c, pb.NewStatsServiceClient, pb.StatsServiceClient.Stats, &pb.StatsRequest{HotKeys: req.HotKeys})
 	if err != nil {
 		return StatsResponse{}, err
 	}
@@ -111,7 +111,7 @@ func statsOf(wire *pb.StatsResponse) StatsResponse {
 		},
 		Caches: CacheStats{
 			Open: caches.GetOpen(), Invalidations: caches.GetInvalidations(),
-			Waits: caches.GetWaits(), Waited: time.Duration(caches.GetWaitedUs()) * time.Microsecond,
+			Waits: caches.GetWaits(), Waited: fromMicros(caches.GetWaitedUs()),
 		},
 	}
 	for _, op := range wire.GetOperations() {
@@ -122,7 +122,7 @@ func statsOf(wire *pb.StatsResponse) StatsResponse {
 	}
 	for _, n := range wire.GetNodes() {
 		res.Nodes = append(res.Nodes, NodeStats{
-			Name: n.GetName(), Problem: n.GetProblem(), Uptime: time.Duration(n.GetUptimeMs()) * time.Millisecond,
+			Name: n.GetName(), Problem: n.GetProblem(), Uptime: fromMillis(n.GetUptimeMs()),
 			Requests: n.GetRequests(), Watches: n.GetWatches(),
 		})
 	}
@@ -133,8 +133,8 @@ func requestStatsOf(s *pb.RequestStats) RequestStats {
 	return RequestStats{
 		Total: s.GetTotal(), Success: s.GetSuccess(), VersionMismatch: s.GetVersionMismatch(),
 		KeyNotFound: s.GetKeyNotFound(), ConditionNotMet: s.GetConditionNotMet(), Error: s.GetError(),
-		P50: time.Duration(s.GetLatency().GetP50Us()) * time.Microsecond,
-		P95: time.Duration(s.GetLatency().GetP95Us()) * time.Microsecond,
-		P99: time.Duration(s.GetLatency().GetP99Us()) * time.Microsecond,
+		P50: fromMicros(s.GetLatency().GetP50Us()),
+		P95: fromMicros(s.GetLatency().GetP95Us()),
+		P99: fromMicros(s.GetLatency().GetP99Us()),
 	}
 }

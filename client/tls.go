@@ -5,13 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"strings"
 
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
 )
-
-// maxSecretBytes keeps a token well within what a header can carry.
-const maxSecretBytes = 1 << 10
 
 // LoadTLS returns a [Config.TLS] for a directory like those of `quorate certs init`. It
 // needs ca.pem and, unless the client has a token, admin.pem and admin-key.pem.
@@ -24,7 +21,7 @@ func LoadTLS(dir string) (*tls.Config, error) {
 	if errors.Is(err, certs.ErrUntrusted) {
 		return nil, fmt.Errorf("%w: %w", ErrDenied, err)
 	} else if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrInvalidRequest, err)
+		return nil, invalid.Errorf("%w", err)
 	}
 	return &tls.Config{
 		MinVersion:         tls.VersionTLS12,
@@ -37,16 +34,4 @@ func LoadTLS(dir string) (*tls.Config, error) {
 		},
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &files.Current().Own, nil },
 	}, nil
-}
-
-// checkSecret never quotes a token, since errors end up in logs.
-func checkSecret(config Config) error {
-	switch {
-	case config.Token == "":
-	case config.TLS == nil:
-		return invalidf("a token is never sent without TLS; pass --tls-dir (Config.TLS in Go), or leave the token out")
-	case len(config.Token) > maxSecretBytes || strings.ContainsFunc(config.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
-		return invalidf("the token is too long, or has spaces or other than ASCII in it; use it as `quorate token create` printed it")
-	}
-	return nil
 }

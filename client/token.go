@@ -7,8 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"google.golang.org/grpc"
-
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -39,11 +38,7 @@ func (c *Client) CreateToken(ctx context.Context, token Token) (secret string, e
 		Header: new(pb.RequestHeader), SecretSha256: hash[:],
 		Token: &pb.Token{Name: token.Name, Admin: token.Admin, Read: convertAll[[]byte](token.Read), Write: convertAll[[]byte](token.Write)},
 	}
-	err = c.writeAlone(ctx, req.Header, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		_, err := pb.NewTokenServiceClient(conn).CreateToken(ctx, req)
-		return err
-	})
-	if err != nil {
+	if _, err := writeAlone(ctx, c, pb.NewTokenServiceClient, pb.TokenServiceClient.CreateToken, req); err != nil {
 		return "", err
 	}
 	return secret, nil
@@ -51,7 +46,7 @@ func (c *Client) CreateToken(ctx context.Context, token Token) (secret string, e
 
 // ListTokens returns every token, by name. It is for admins.
 func (c *Client) ListTokens(ctx context.Context) (tokens []Token, err error) {
-	res, err := askOf(ctx, c, pb.NewTokenServiceClient, pb.TokenServiceClient.ListTokens, new(pb.ListTokensRequest))
+	res, err := ask(ctx, c, pb.NewTokenServiceClient, pb.TokenServiceClient.ListTokens, new(pb.ListTokensRequest))
 	for _, t := range res.GetTokens() {
 		tokens = append(tokens, Token{
 			Name: t.GetName(), Admin: t.GetAdmin(), Created: time.UnixMicro(t.GetCreatedUs()),
@@ -68,16 +63,14 @@ func (c *Client) RevokeToken(ctx context.Context, name string) error {
 		return err
 	}
 	req := &pb.RevokeTokenRequest{Header: new(pb.RequestHeader), Name: name}
-	return c.writeAlone(ctx, req.Header, func(ctx context.Context, conn grpc.ClientConnInterface) error {
-		_, err := pb.NewTokenServiceClient(conn).RevokeToken(ctx, req)
-		return err
-	})
+	_, err := writeAlone(ctx, c, pb.NewTokenServiceClient, pb.TokenServiceClient.RevokeToken, req)
+	return err
 }
 
 // checkName refuses what protobuf cannot encode. The server judges the rest.
 func checkName(name string) error {
 	if !utf8.ValidString(name) {
-		return invalidf("the name %.80q is not UTF-8; use letters, digits, dots, hyphens and underscores", name)
+		return invalid.Errorf("the name %.80q is not UTF-8; use letters, digits, dots, hyphens and underscores", name)
 	}
 	return nil
 }

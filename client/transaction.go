@@ -80,6 +80,8 @@ func (t *Transaction) extend(branch *[]*pb.Operation, ops []Operation) *Transact
 // Commit runs the transaction. If a condition fails, the else-branch runs, and
 // Commit returns its results along with a [*ConditionNotMetError] that says which
 // condition it was. A transaction without writes is a read, at the call's level.
+//
+// At level [All], [ErrNotOnAllReplicas] says that a branch has written, but not which.
 func (t *Transaction) Commit(ctx context.Context, opts ...CallOption) (TransactionResponse, error) {
 	if t.err != nil {
 		return TransactionResponse{}, t.err

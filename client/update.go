@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/quorate-kv/quorate/client/internal/pause"
 )
 
 const (
@@ -92,7 +94,7 @@ func (u update) run(ctx context.Context, handed *GetResponse) (CasResponse, *Get
 		// The entry goes stale during a pause, so the CAS after one mostly serves
 		// to fetch it again. The next must follow at once to stand a chance.
 		if failures++; failures%2 == 0 {
-			u.client.sleep(ctx, jitter(minUpdatePause, failures/2, maxUpdatePause))
+			u.client.sleep(ctx, pause.Backoff(minUpdatePause, failures/2, maxUpdatePause))
 		}
 	}
 }

@@ -3,10 +3,9 @@ package causal
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"time"
 
-	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 const (
@@ -50,10 +49,10 @@ type Config struct {
 // complete checks a config and fills in the defaults.
 func (c Config) complete() (Config, error) {
 	if c.Prefix == "" {
-		return c, invalidf("no prefix: give the replicas one of their own, such as \"carts/\"")
+		return c, invalid.Errorf("no prefix: give the replicas one of their own, such as \"carts/\"")
 	}
 	if c.SyncInterval < 0 || c.MaxUnsyncedBytes < 0 || c.TombstoneTTL < 0 {
-		return c, invalidf("SyncInterval is %v, MaxUnsyncedBytes %d and TombstoneTTL %v; none may be negative",
+		return c, invalid.Errorf("SyncInterval is %v, MaxUnsyncedBytes %d and TombstoneTTL %v; none may be negative",
 			c.SyncInterval, c.MaxUnsyncedBytes, c.TombstoneTTL)
 	}
 	if c.Resolver == nil {
@@ -62,8 +61,4 @@ func (c Config) complete() (Config, error) {
 	c.MaxUnsyncedBytes = cmp.Or(c.MaxUnsyncedBytes, defaultMaxUnsyncedBytes)
 	c.TombstoneTTL = cmp.Or(c.TombstoneTTL, defaultTombstoneTTL)
 	return c, nil
-}
-
-func invalidf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", client.ErrInvalidRequest, fmt.Sprintf(format, args...))
 }

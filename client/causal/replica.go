@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -88,10 +89,10 @@ func (r *Replica) Update(key string, change func(current Item) ([]byte, error)) 
 // admit refuses at once a key that the cluster would refuse at every sync.
 func (r *Replica) admit(key string) error {
 	if prefix := r.store.config.Prefix; !strings.HasPrefix(key, prefix) {
-		return invalidf("the key %.80q does not have the replica's prefix %.80q; use the client for it", key, prefix)
+		return invalid.Errorf("the key %.80q does not have the replica's prefix %.80q; use the client for it", key, prefix)
 	}
 	if len(key) > pb.MaxKeyBytes {
-		return invalidf("the key is %d bytes, and the limit is %d; shorten it", len(key), pb.MaxKeyBytes)
+		return invalid.Errorf("the key is %d bytes, and the limit is %d; shorten it", len(key), pb.MaxKeyBytes)
 	}
 	return nil
 }

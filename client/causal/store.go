@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 const writeOverheadBytes = 256
@@ -158,7 +160,7 @@ func (s *store) read(key string) (Item, error) {
 
 func (s *store) write(key string, value []byte, deleted bool) error {
 	if len(value) > MaxValueBytes {
-		return invalidf("the value is %d bytes, and a replica's limit is %d (512 KiB); split it", len(value), MaxValueBytes)
+		return invalid.Errorf("the value is %d bytes, and a replica's limit is %d (512 KiB); split it", len(value), MaxValueBytes)
 	}
 	write := &Sibling{Value: slices.Clone(value), Deleted: deleted, Replica: s.name, Time: time.Now().UTC()}
 	bytes := s.unsyncedBytes + writeSize(key, write)

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -64,7 +65,7 @@ func (s *syncer) status() Status {
 func (s *syncer) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		_ = s.sync(ctx) // the status has it
-		sleep(ctx, s.config.SyncInterval)
+		pause.For(ctx, s.config.SyncInterval)
 	}
 }
 
@@ -168,7 +169,7 @@ func (s *syncer) push(ctx context.Context, key string) error {
 			return err
 		}
 		if attempt%2 == 1 { // the entry goes stale in a pause, so the next try must follow at once
-			sleep(ctx, rand.N(min(time.Duration(attempt)*time.Millisecond, maxConflictPause)))
+			pause.For(ctx, rand.N(min(time.Duration(attempt)*time.Millisecond, maxConflictPause)))
 		}
 	}
 }
@@ -184,12 +185,4 @@ func (s *syncer) fit(key string, all siblings) (siblings, []byte, error) {
 	}
 	value, err = encode(all)
 	return all, value, err
-}
-
-// sleep waits for d, or until ctx ends.
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

@@ -34,3 +34,22 @@ func follow[T any](ctx context.Context, same func(a, b T) bool, track func(repor
 		}
 	}
 }
+
+// awaitChange returns once one of keys has changed since a read, or may have.
+func awaitChange(ctx context.Context, c *client.Client, keys client.Keys, read client.Header) error {
+	// A node that has caught up with the read needs no round to the others.
+	req := client.WatchRequest{Keys: keys, From: client.Since(read.ClusterVersion)}
+	for _, err := range c.Watch(ctx, req, client.WithSession(read.Session)) {
+		if errors.Is(err, client.ErrCompacted) {
+			break
+		}
+		return err
+	}
+	return nil
+}
+
+// isOutage reports whether a call failed only because the cluster is out of reach.
+// The client has then been trying for seconds, so the caller needs no pause of its own.
+func isOutage(ctx context.Context, err error) bool {
+	return ctx.Err() == nil && errors.Is(err, client.ErrUnavailable) && !errors.Is(err, client.ErrClosed)
+}

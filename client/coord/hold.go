@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 )
 
 // watchHoldAfter is how old a hold is when it starts to watch its own key. Most
@@ -79,9 +80,7 @@ func (h *Hold) end(revoke func() error) error {
 // outlives the deletion of its keys.
 func (h *Hold) watchKey() {
 	defer close(h.stopped)
-	select {
-	case <-time.After(watchHoldAfter):
-	case <-h.ctx.Done():
+	if !pause.For(h.ctx, watchHoldAfter) {
 		return
 	}
 	for w := h.place; ; {

@@ -2,7 +2,6 @@ package coord
 
 import (
 	"fmt"
-	"net/url"
 	"os"
 	"sync"
 	"time"
@@ -10,12 +9,8 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-const (
-	// DefaultTTL is how long a process that has died keeps its place.
-	DefaultTTL = 20 * time.Second
-	// MaxNameBytes is the length of the longest name of a recipe.
-	MaxNameBytes = 255
-)
+// DefaultTTL is how long a process that has died keeps its place.
+const DefaultTTL = 20 * time.Second
 
 // Option adjusts a lock, an election or a registry.
 type Option func(*options)
@@ -51,15 +46,3 @@ var thisProcess = sync.OnceValue(func() string {
 
 // linearizable overrides the client's level, which may be too weak to decide on.
 var linearizable = client.WithConsistency(client.Quorum)
-
-// escape makes a name one segment of a key, so that no name's keys lie among another's.
-func escape(name string) (string, error) {
-	if name == "" || len(name) > MaxNameBytes {
-		return "", invalidf("the name is %d bytes long; give one of 1 to %d bytes", len(name), MaxNameBytes)
-	}
-	return url.PathEscape(name), nil
-}
-
-func invalidf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", client.ErrInvalidRequest, fmt.Sprintf(format, args...))
-}

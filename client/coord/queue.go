@@ -9,8 +9,6 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-const queueRoot = "quorate/queue/"
-
 // ErrHeld is a try at a lock or a slot that would have had to wait.
 var ErrHeld = errors.New("held")
 
@@ -96,23 +94,4 @@ func (q queue) explain(ctx context.Context, err error) error {
 		err = fmt.Errorf("%w: %w", client.ErrUnavailable, cause)
 	}
 	return fmt.Errorf("%s: %w", q.title, err)
-}
-
-// awaitChange returns once one of keys has changed since a read, or may have.
-func awaitChange(ctx context.Context, c *client.Client, keys client.Keys, read client.Header) error {
-	// A node that has caught up with the read needs no round to the others.
-	req := client.WatchRequest{Keys: keys, From: client.Since(read.ClusterVersion)}
-	for _, err := range c.Watch(ctx, req, client.WithSession(read.Session)) {
-		if errors.Is(err, client.ErrCompacted) {
-			break
-		}
-		return err
-	}
-	return nil
-}
-
-// isOutage reports whether a call failed only because the cluster is out of reach.
-// The client has then been trying for seconds, so the caller needs no pause of its own.
-func isOutage(ctx context.Context, err error) bool {
-	return ctx.Err() == nil && errors.Is(err, client.ErrUnavailable) && !errors.Is(err, client.ErrClosed)
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 )
-
-const rateRoot = "quorate/rate/"
 
 // RateLimiter gives out a limited number of permits in each window. A window opens
 // with its first permit and closes on cluster time, so no caller's clock matters.
@@ -38,7 +38,7 @@ type Decision struct {
 func NewRateLimiter(c *client.Client, name string, limit int64, window time.Duration) *RateLimiter {
 	escaped, err := escape(name)
 	if limit < 1 || window < time.Millisecond {
-		err = invalidf("rate limiter %q allows %d in %v; give a limit of 1 or more and a window of 1ms or more", name, limit, window)
+		err = invalid.Errorf("rate limiter %q allows %d in %v; give a limit of 1 or more and a window of 1ms or more", name, limit, window)
 	}
 	return &RateLimiter{client: c, key: rateRoot + escaped, limit: limit, window: window, err: err}
 }
@@ -51,7 +51,7 @@ func (l *RateLimiter) Allow(ctx context.Context, n int64) (Decision, error) {
 		return Decision{}, l.err
 	}
 	if n < 1 || n > l.limit {
-		return Decision{}, invalidf("%d permits can never be allowed; ask for 1 to %d", n, l.limit)
+		return Decision{}, invalid.Errorf("%d permits can never be allowed; ask for 1 to %d", n, l.limit)
 	}
 	res, err := l.client.AddWith(ctx, client.AddRequest{Key: l.key, Delta: n, Max: &l.limit, TTL: l.window}, linearizable)
 	window := res.Entry
@@ -73,9 +73,7 @@ func (l *RateLimiter) Wait(ctx context.Context, n int64) error {
 		if err != nil || decision.Allowed {
 			return err
 		}
-		select {
-		case <-time.After(decision.ResetIn):
-		case <-ctx.Done():
+		if !pause.For(ctx, decision.ResetIn) {
 			return fmt.Errorf("%w: %w", client.ErrUnavailable, ctx.Err())
 		}
 	}

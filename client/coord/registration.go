@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 )
 
 // registerPause is the time between tries at registering again.
@@ -28,7 +30,7 @@ func (r *Registry) Register(ctx context.Context, address string) (*Registration,
 		return nil, r.err
 	}
 	if address == "" {
-		return nil, invalidf("the address is empty; say how to reach the instance")
+		return nil, invalid.Errorf("the address is empty; say how to reach the instance")
 	}
 	reg := &Registration{registry: r, address: address, stopped: make(chan struct{})}
 	if err := reg.announce(ctx); err != nil {
@@ -72,12 +74,7 @@ func (reg *Registration) keep(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if err := reg.announce(ctx); errors.Is(err, client.ErrClosed) {
-			return
-		}
-		select {
-		case <-time.After(registerPause):
-		case <-ctx.Done():
+		if err := reg.announce(ctx); errors.Is(err, client.ErrClosed) || !pause.For(ctx, registerPause) {
 			return
 		}
 	}

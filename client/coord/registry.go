@@ -9,8 +9,6 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-const serviceRoot = "quorate/service/"
-
 // Registry is the set of a service's live instances, each known by an address: any
 // text that tells callers how to reach it.
 type Registry struct {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // MaxSlots is the size of the largest semaphore. So many keys with the longest
@@ -22,7 +23,7 @@ type Semaphore struct {
 func NewSemaphore(c *client.Client, name string, slots int, opts ...Option) *Semaphore {
 	q := newQueue(c, "semaphore", name, opts)
 	if slots < 1 || slots > MaxSlots {
-		q.err = invalidf("%s has %d slots; give it 1 to %d", q.title, slots, MaxSlots)
+		q.err = invalid.Errorf("%s has %d slots; give it 1 to %d", q.title, slots, MaxSlots)
 	}
 	return &Semaphore{q, rule{slots: slots}}
 }

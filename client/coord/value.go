@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // Value is a T under a key, stored as JSON. Its calls are at the client's
@@ -87,7 +88,7 @@ func (v *Value[T]) decode(stored client.GetResponse) (T, error) {
 func (v *Value[T]) encode(value *T) ([]byte, error) {
 	data, err := json.Marshal(value)
 	if err != nil {
-		return nil, fmt.Errorf("%w: the value for %q has no JSON form: %w", client.ErrInvalidRequest, v.key, err)
+		return nil, invalid.Errorf("the value for %q has no JSON form: %w", v.key, err)
 	}
 	return data, nil
 }

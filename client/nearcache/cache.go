@@ -10,29 +10,14 @@ import (
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/client/internal/bridge"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
-
-// retryPause is the time between tries to begin a tenure, on top of the client's own retries.
-const retryPause = 100 * time.Millisecond
 
 var (
 	hooks        = bridge.Borrow[*client.Client, client.CallOption, client.GetResponse]()
 	linearizable = client.WithConsistency(client.Quorum)
 	errClosed    = fmt.Errorf("%w: %w: its cache was closed; make a new one", client.ErrUnavailable, client.ErrClosed)
 )
-
-// keeper is a way to keep a table up to date.
-type keeper interface {
-	// open begins the first tenure.
-	open(ctx context.Context) error
-	// run keeps the table up to date, through one tenure after another, until ctx ends.
-	run(ctx context.Context)
-	// fetch reads a key linearizably, and returns a line for it if it may be cached.
-	fetch(ctx context.Context, key string, t *tenure) (client.GetResponse, *line, error)
-	staleness() time.Duration
-	// close tidies up after run has returned.
-	close() error
-}
 
 // Cache holds keys of one prefix. It is safe for concurrent use.
 type Cache struct {
@@ -63,7 +48,7 @@ func New(ctx context.Context, c *client.Client, config Config) (*Cache, error) {
 
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var running sync.WaitGroup
-	running.Go(func() { cache.keeper.run(ctx) })
+	running.Go(func() { cache.keep(ctx) })
 	cache.close = sync.OnceValue(func() error {
 		cache.closed.Store(true)
 		cache.table.close() // before the leader may let writes go
@@ -99,20 +84,12 @@ func (c *Cache) Get(ctx context.Context, key string) (client.GetResponse, error)
 	return c.load(ctx, key)
 }
 
-func (l *line) stateAt(t instant) client.GetResponse {
-	state := l.state
-	if l.expires != never {
-		state.TTLLeft = t.until(l.expires)
-	}
-	return state
-}
-
 func (c *Cache) admit(key string) error {
 	if c.closed.Load() {
 		return errClosed
 	}
 	if !strings.HasPrefix(key, c.config.Prefix) {
-		return invalidf("the key %.80q does not have the cache's prefix %.80q; use the client for it", key, c.config.Prefix)
+		return invalid.Errorf("the key %.80q does not have the cache's prefix %.80q; use the client for it", key, c.config.Prefix)
 	}
 	return nil
 }

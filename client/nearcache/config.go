@@ -2,10 +2,9 @@ package nearcache
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
-	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 const (
@@ -33,16 +32,12 @@ type Config struct {
 func (c Config) complete() (Config, error) {
 	switch {
 	case c.MaxBytes < 0 || c.MaxStaleness < 0:
-		return c, invalidf("MaxBytes is %d and MaxStaleness is %v; neither may be negative", c.MaxBytes, c.MaxStaleness)
+		return c, invalid.Errorf("MaxBytes is %d and MaxStaleness is %v; neither may be negative", c.MaxBytes, c.MaxStaleness)
 	case c.Weak && c.TTL != 0:
-		return c, invalidf("a weak cache has no TTL; set MaxStaleness instead")
+		return c, invalid.Errorf("a weak cache has no TTL; set MaxStaleness instead")
 	case !c.Weak && c.MaxStaleness != 0:
-		return c, invalidf("a coherent cache is never stale; set Weak, or leave MaxStaleness out")
+		return c, invalid.Errorf("a coherent cache is never stale; set Weak, or leave MaxStaleness out")
 	}
 	c.MaxBytes, c.TTL = cmp.Or(c.MaxBytes, defaultMaxBytes), cmp.Or(c.TTL, defaultTTL).Truncate(time.Millisecond)
 	return c, nil
-}
-
-func invalidf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", client.ErrInvalidRequest, fmt.Sprintf(format, args...))
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 )
 
 // probeInterval is how often a weak cache asks how far the cluster has come.
@@ -54,20 +55,8 @@ func (f *follower) open(ctx context.Context) error {
 	return nil
 }
 
-func (f *follower) run(ctx context.Context) {
-	for {
-		err := f.follow(ctx)
-		// Changes are lost, or the cluster refuses. Reads go through until a new watch begins.
-		for f.table.begin(nil); err != nil; err = f.open(ctx) {
-			if errors.Is(err, client.ErrClosed) || !sleep(ctx, retryPause) {
-				return
-			}
-		}
-	}
-}
-
-// follow serves one tenure, through any outage.
-func (f *follower) follow(ctx context.Context) error {
+// serve goes on through any outage, until changes are lost or the cluster refuses.
+func (f *follower) serve(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var probing sync.WaitGroup
 	defer probing.Wait()
@@ -75,7 +64,7 @@ func (f *follower) follow(ctx context.Context) error {
 	probing.Go(func() { f.keepProbing(ctx) })
 	for {
 		err := f.watch(ctx)
-		if !errors.Is(err, client.ErrUnavailable) || errors.Is(err, client.ErrClosed) || !sleep(ctx, retryPause) {
+		if !errors.Is(err, client.ErrUnavailable) || errors.Is(err, client.ErrClosed) || !pause.For(ctx, retryPause) {
 			return err
 		}
 	}
@@ -100,7 +89,7 @@ func (f *follower) watch(ctx context.Context) (err error) {
 }
 
 func (f *follower) keepProbing(ctx context.Context) {
-	for sleep(ctx, probeInterval) {
+	for pause.For(ctx, probeInterval) {
 		p, err := f.probe(ctx)
 		f.mu.Lock()
 		if err == nil && f.pending == nil { // a later one would keep moving out of reach

@@ -82,3 +82,11 @@ func (l *line) goodAt(t instant) bool {
 func (l *line) size() int {
 	return lineOverheadBytes + len(l.key) + len(l.state.Value) + 8*len(l.state.Meta)
 }
+
+func (l *line) stateAt(t instant) client.GetResponse {
+	state := l.state
+	if l.expires != never {
+		state.TTLLeft = t.until(l.expires)
+	}
+	return state
+}

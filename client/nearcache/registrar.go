@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/pause"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -19,7 +20,7 @@ type registrar struct {
 	client *client.Client
 	config Config
 	table  *table
-	latest *tenure // used by open, run and close, which never overlap
+	latest *tenure // used only by open, serve and close
 }
 
 func (r *registrar) open(ctx context.Context) error {
@@ -35,19 +36,12 @@ func (r *registrar) open(ctx context.Context) error {
 	})
 }
 
-func (r *registrar) run(ctx context.Context) {
-	for {
-		both, while := errgroup.WithContext(ctx)
-		both.Go(func() error { return r.poll(while, r.latest) })
-		both.Go(func() error { return r.renew(while, r.latest) })
-		err := both.Wait()
-		// Whatever the cause, the registration is lost. Reads go through until there is another.
-		for r.table.begin(nil); err != nil; err = r.open(ctx) {
-			if errors.Is(err, client.ErrClosed) || !sleep(ctx, retryPause) {
-				return
-			}
-		}
-	}
+// serve gives the registration up at the first failure, whatever its cause.
+func (r *registrar) serve(ctx context.Context) error {
+	both, ctx := errgroup.WithContext(ctx)
+	both.Go(func() error { return r.poll(ctx, r.latest) })
+	both.Go(func() error { return r.renew(ctx, r.latest) })
+	return both.Wait()
 }
 
 // poll answers notices until it fails.
@@ -70,7 +64,7 @@ func (r *registrar) poll(ctx context.Context, t *tenure) error {
 
 // renew extends a tenure until it fails.
 func (r *registrar) renew(ctx context.Context, t *tenure) error {
-	for sleep(ctx, now().until(*t.ends.Load())-r.config.TTL+r.config.TTL/renewalsPerTTL) {
+	for pause.For(ctx, now().until(*t.ends.Load())-r.config.TTL+r.config.TTL/renewalsPerTTL) {
 		err := hooks.Ask(ctx, r.client, func(ctx context.Context, service pb.CacheServiceClient) error {
 			sent := now()
 			_, err := service.RenewCache(ctx, &pb.RenewCacheRequest{Cache: t.cache})

@@ -18,17 +18,26 @@ type rpc func(context.Context, grpc.ClientConnInterface) (progressed bool, err e
 // persist repeats attempt, moving from node to node, until it returns nil, is
 // refused for good, or has made no progress for as long as patience.
 func (c *Client) persist(ctx context.Context, patience time.Duration, attempt rpc) error {
-	return (&retry{client: c}).persist(ctx, patience, attempt)
+	return c.persistAs(ctx, nil, patience, attempt)
 }
 
-func (r *retry) persist(ctx context.Context, patience time.Duration, attempt rpc) error {
-	r.deadline = time.Now().Add(patience)
+// persistAs is persist for a write, if id is that of its request and not nil.
+func (c *Client) persistAs(ctx context.Context, id *pb.RequestId, patience time.Duration, attempt rpc) error {
+	r := retry{client: c, deadline: time.Now().Add(patience), isWrite: id != nil}
 	for {
 		link, err := r.next(ctx)
 		if err != nil {
 			return err
 		}
+		if r.isWrite {
+			id.LowestAwaited = c.ledger.oldest()
+			if !r.inDoubt { // attempts that were certainly not applied do not count as the first
+				id.FirstSentUs = link.ClusterTimeMicros()
+			}
+		}
+		sent := false
 		err = link.Use(func(conn grpc.ClientConnInterface) error {
+			sent = true
 			ctx, cancel := context.WithCancel(ctx)
 			defer cancel()
 			progressed, err := attempt(ctx, conn)
@@ -46,7 +55,7 @@ func (r *retry) persist(ctx context.Context, patience time.Duration, attempt rpc
 			}
 			continue
 		}
-		r.inDoubt = r.isWrite
+		r.inDoubt = r.inDoubt || r.isWrite && sent
 		// gRPC can notice the deadline a moment before the context does.
 		if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
 			<-ctx.Done()
@@ -61,29 +70,38 @@ func (r *retry) persist(ctx context.Context, patience time.Duration, attempt rpc
 // method is a unary method of a gRPC service.
 type method[Service, Req, Res any] func(Service, context.Context, Req, ...grpc.CallOption) (Res, error)
 
-// askOf makes a unary call that is safe to repeat.
-func askOf[Service, Req, Res any](
+// ask makes a unary call that is safe to repeat.
+func ask[Service, Req, Res any](
 	ctx context.Context, c *Client, service func(grpc.ClientConnInterface) Service, call method[Service, Req, Res], req Req,
+) (Res, error) {
+	return unary(ctx, c, nil, service, call, req)
+}
+
+// askCluster is ask for the cluster service, whose calls are all safe to repeat.
+func askCluster[Req, Res any](ctx context.Context, c *Client, call method[pb.ClusterServiceClient, Req, Res], req Req) (Res, error) {
+	return ask(ctx, c, pb.NewClusterServiceClient, call, req)
+}
+
+// writeAlone makes a unary call that takes effect at most once. Its request must have a header.
+func writeAlone[Service any, Req interface{ GetHeader() *pb.RequestHeader }, Res any](
+	ctx context.Context, c *Client, service func(grpc.ClientConnInterface) Service, call method[Service, Req, Res], req Req,
+) (Res, error) {
+	ticket := c.ledger.open()
+	defer c.ledger.close(ticket, nil)
+	req.GetHeader().RequestId = ticket.id
+	return unary(ctx, c, ticket.id, service, call, req)
+}
+
+func unary[Service, Req, Res any](
+	ctx context.Context, c *Client, id *pb.RequestId, service func(grpc.ClientConnInterface) Service, call method[Service, Req, Res], req Req,
 ) (res Res, err error) {
 	ctx, cancel := context.WithTimeout(ctx, maxCallTime)
 	defer cancel()
-	err = c.persist(ctx, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (_ bool, err error) {
+	err = c.persistAs(ctx, id, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (_ bool, err error) {
 		res, err = call(service(conn), ctx, req)
 		return false, err
 	})
 	return res, err
-}
-
-// writeAlone makes a unary call that takes effect at most once. h is the header of its request.
-func (c *Client) writeAlone(ctx context.Context, h *pb.RequestHeader, send func(context.Context, grpc.ClientConnInterface) error) error {
-	ctx, cancel := context.WithTimeout(ctx, maxCallTime)
-	defer cancel()
-	ticket := c.ledger.open()
-	defer c.ledger.close(ticket, nil)
-	h.RequestId = ticket.id
-	return (&retry{client: c, isWrite: true}).persist(ctx, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {
-		return false, send(ctx, conn)
-	})
 }
 
 // resumeHeader asks for a node of the same cluster that has caught up with h.

@@ -1,7 +1,6 @@
 package nearcache
 
 import (
-	"context"
 	"math"
 	"time"
 )
@@ -37,13 +36,4 @@ func (i instant) before(end instant) bool { return i.monotonic < end.monotonic &
 // until returns the time from i to a finite instant, by the clock that shows less.
 func (i instant) until(later instant) time.Duration {
 	return min(later.monotonic-i.monotonic, later.wall-i.wall)
-}
-
-// sleep waits for d, and reports whether ctx has outlasted it.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }

@@ -2,50 +2,16 @@ package client
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"google.golang.org/grpc"
 
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
-
-// Settings are what every node applies alike.
-type Settings struct {
-	// QuotaBytes is the most live data.
-	QuotaBytes int64
-	// HistoryBytes and HistoryAge bound history: whichever is reached first.
-	HistoryBytes int64
-	HistoryAge   time.Duration
-	// FeatureLevel says what the log and snapshots may hold. It starts at 0 and never
-	// falls. Raising it is refused unless every member answers and supports it.
-	FeatureLevel uint32
-}
-
-// Configure changes the settings that are not zero, and returns them all. A negative
-// limit goes back to its default. It is for admins.
-func (c *Client) Configure(ctx context.Context, change Settings) (Settings, error) {
-	age := cmp.Or(change.HistoryAge.Milliseconds(), int64(cmp.Compare(change.HistoryAge, 0))) // ±1 ns is not "no change"
-	req := &pb.ConfigureRequest{Header: new(pb.RequestHeader), Settings: &pb.Settings{
-		QuotaBytes: max(change.QuotaBytes, -1), HistoryBytes: max(change.HistoryBytes, -1), HistoryAgeMs: max(age, -1),
-		FeatureLevel: change.FeatureLevel,
-	}}
-	var res *pb.ConfigureResponse
-	err := c.writeAlone(ctx, req.Header, func(ctx context.Context, conn grpc.ClientConnInterface) (err error) {
-		res, err = pb.NewDataServiceClient(conn).Configure(ctx, req)
-		return err
-	})
-	s := res.GetSettings()
-	return Settings{
-		QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAge: time.Duration(s.GetHistoryAgeMs()) * time.Millisecond,
-		FeatureLevel: s.GetFeatureLevel(),
-	}, err
-}
 
 // BackupRequest asks for a backup. The zero value is fine.
 type BackupRequest struct {
