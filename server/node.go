@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"net"
 	"sync"
 	"time"
 
@@ -20,39 +19,6 @@ import (
 // shutdownGrace is how long requests under way have to finish.
 const shutdownGrace = 2 * time.Second
 
-// Config describes a node.
-type Config struct {
-	// DataDir is where the node keeps everything. It is created if need be.
-	DataDir string
-	// Name is what people call the node. If empty, it is named as it joins a cluster.
-	Name string
-	// Listener takes gRPC clients, and PeerListener other nodes. The node closes both.
-	Listener, PeerListener net.Listener
-	// Advertise and PeerAdvertise are where others reach those listeners, as
-	// host:port. Each defaults to its listener's address or, if that is on all
-	// interfaces, to the host by which the node was made a member.
-	Advertise, PeerAdvertise string
-	// HTTPListener, unless nil, takes HTTP clients. The node closes it.
-	HTTPListener net.Listener
-	// Pprof serves Go's profiles to them, under /debug/pprof/.
-	Pprof bool
-	// MemcachedListener, unless nil, takes memcached clients. The node closes it.
-	MemcachedListener net.Listener
-	// MemcachedPrefix is what their keys are kept under. It defaults to "memcached/".
-	MemcachedPrefix string
-	// MemcachedToken is the secret of the token whose rights they all have. It is
-	// required with TLSDir. Their port is never encrypted.
-	MemcachedToken string
-	// TLSDir, unless empty, holds ca.pem, node.pem and node-key.pem, which may be replaced
-	// while the node runs. The other ports then speak TLS, peers must be nodes, and
-	// clients need an admin's certificate or a token.
-	TLSDir string
-	// Logger is quiet while all is well. It defaults to slog.Default.
-	Logger *slog.Logger
-	// Faults is for tests. Nothing in it can be reached over the network.
-	Faults raftstore.Faults
-}
-
 // Node is a running node.
 type Node struct {
 	core      *core.Core
@@ -64,15 +30,11 @@ type Node struct {
 	closing   sync.Once
 }
 
-// Start opens the data directory and starts to serve.
+// Start opens the data directory and starts to serve. If it fails, it closes the listeners.
 func Start(cfg Config) (*Node, error) {
 	n := &Node{logger: cmp.Or(cfg.Logger, slog.Default())}
 	if err := n.open(cfg); err != nil {
-		for _, listener := range []net.Listener{cfg.Listener, cfg.PeerListener, cfg.HTTPListener, cfg.MemcachedListener} {
-			if listener != nil {
-				listener.Close()
-			}
-		}
+		cfg.closeListeners()
 		return nil, err
 	}
 	n.door = grpcdoor.Open(n.core, cfg.Listener, n.tls)
@@ -96,6 +58,9 @@ func Start(cfg Config) (*Node, error) {
 
 // open starts what lies behind the doors.
 func (n *Node) open(cfg Config) (err error) {
+	if err := cfg.check(); err != nil {
+		return err
+	}
 	replica := raftstore.Config{
 		Dir: cfg.DataDir, Name: cfg.Name, Listener: cfg.PeerListener, Logger: n.logger, Faults: cfg.Faults,
 		Address:     cmp.Or(cfg.Advertise, reachedAt(cfg.Listener)),
@@ -104,9 +69,6 @@ func (n *Node) open(cfg Config) (err error) {
 	if cfg.TLSDir == "" {
 		n.core, err = core.Open(replica)
 		return err
-	}
-	if cfg.MemcachedListener != nil && cfg.MemcachedToken == "" {
-		return errors.New("memcached clients cannot log in, so with TLS their port needs a token to act under; pass --memcached-token-file")
 	}
 	if n.tls, err = tlsport.Open(cfg.TLSDir, n.logger); err != nil {
 		return err
@@ -118,15 +80,6 @@ func (n *Node) open(cfg Config) (err error) {
 	}
 	n.core.Guard()
 	return nil
-}
-
-// reachedAt returns a listener's address, without the host if it is on all interfaces.
-func reachedAt(listener net.Listener) string {
-	address := listener.Addr().String()
-	if host, port, err := net.SplitHostPort(address); err == nil && net.ParseIP(host).IsUnspecified() {
-		return ":" + port
-	}
-	return address
 }
 
 // ClusterID returns the id of the node's cluster, or "" while it is blank.

@@ -62,7 +62,7 @@ func Restore(file io.ReaderAt, size int64, dataDir string) (*Rebirth, error) {
 func (r *Rebirth) requireEmpty() error {
 	files, err := os.ReadDir(r.path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("data directory: %w", err)
+		return fmt.Errorf("data directory: %w; name one that is empty or absent", err)
 	}
 	for _, file := range files {
 		if file.Name() != "lost+found" { // as at the root of a volume
@@ -75,7 +75,7 @@ func (r *Rebirth) requireEmpty() error {
 // Recover locks the data directory of a node that is stopped, and loads all that it has.
 func Recover(dataDir string) (*Rebirth, error) {
 	if _, err := os.Stat(filepath.Join(dataDir, raftstore.ManifestFile)); err != nil {
-		return nil, fmt.Errorf("%s is not a node's data directory: %w", dataDir, err)
+		return nil, fmt.Errorf("%s is not a node's data directory: %w; give the one that the node was served with", dataDir, err)
 	}
 	dir, err := raftstore.OpenOffline(dataDir)
 	if err != nil {

@@ -86,8 +86,6 @@ func (o *serveOptions) config(cmd *cobra.Command) (cfg server.Config, err error)
 	switch {
 	case o.dataDir == "":
 		return cfg, usagef("--data-dir is missing; name a directory for the node's data, or try `quorate dev`")
-	case o.tlsDir != "" && o.memcachedListen != "" && o.memcachedTokenFile == "":
-		return cfg, usagef("memcached clients cannot log in, so with TLS their port needs a token to act under; pass --memcached-token-file")
 	case o.memcachedTokenFile != "":
 		if cfg.MemcachedToken, err = readSecret(cmd, o.memcachedTokenFile); err != nil {
 			return cfg, err
