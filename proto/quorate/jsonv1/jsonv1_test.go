@@ -32,12 +32,14 @@ func TestBytesThatAreNotUTF8GoInBase64AndComeBack(t *testing.T) {
 
 func TestValidateSaysWhereATransactionIsMisshapen(t *testing.T) {
 	for body, want := range map[string]string{
-		`{"conditions":[{"key":"a","version":0},{"key":"a"}]}`:           "conditions[1]: a condition compares one thing",
-		`{"conditions":[{"key":"a","exists":true,"comparison":"less"}]}`: "conditions[0]: exists is true or false",
-		`{"then":[{"delete":{"key":"a","prefix":""}}]}`:                  "then[0]: a delete has one target",
-		`{"then":[{"list":{"count_only":true,"delimiter":"/"}}]}`:        "then[0]: count_only counts every key",
-		`{"else":[{"add":{"key":"a","lease":0}}]}`:                       "else[0]: a lease's id",
-		`{"else":[{"put":{"key":"a","value":"","value_base64":""}}]}`:    "else[0]: value and value_base64",
+		`{"conditions":[{"key":"a","version":0},{"key":"a"}]}`:                             "conditions[1]: a condition compares one thing",
+		`{"conditions":[{"key":"a","exists":true,"comparison":"less"}]}`:                   "conditions[0]: exists is true or false",
+		`{"then":[{"delete":{"key":"a","prefix":""}}]}`:                                    "then[0]: a delete has one target",
+		`{"then":[{"delete":{"prefix":""}}]}`:                                              "then[0]: an empty prefix or range",
+		`{"then":[{"delete":{"start":"\u0000"}},{"delete":{"start_base64":"","end":""}}]}`: "then[1]: an empty prefix or range",
+		`{"then":[{"list":{"count_only":true,"delimiter":"/"}}]}`:                          "then[0]: count_only counts every key",
+		`{"else":[{"add":{"key":"a","lease":0}}]}`:                                         "else[0]: a lease's id",
+		`{"else":[{"put":{"key":"a","value":"","value_base64":""}}]}`:                      "else[0]: value and value_base64",
 	} {
 		var txn jsonv1.Txn
 		if err := json.Unmarshal([]byte(body), &txn); err != nil {

@@ -89,7 +89,7 @@ func (p Put) Validate() error {
 	return cmp.Or(field(p.Key).required("key"), field(p.Value).required("value"), p.validate(p.LastTTL, p.KeepDeadline))
 }
 
-// Delete deletes a key or a span.
+// Delete deletes a key, or a span that has a prefix or a bound that is not empty.
 type Delete struct {
 	Key
 	Span
@@ -100,6 +100,10 @@ type Delete struct {
 func (d Delete) Validate() error {
 	if field(d.Key).isSet() == d.isSet() {
 		return errors.New("a delete has one target; give key, or prefix, or start and end")
+	}
+	// An unset variable in a script must not wipe the cluster.
+	if d.isSet() && len(d.Prefix.Bytes())+len(d.Start.Bytes())+len(d.End.Bytes()) == 0 {
+		return errors.New(`an empty prefix or range would delete every key; if you mean that, give "start":"\u0000"`)
 	}
 	return cmp.Or(field(d.Key).optional("key"), d.validate())
 }
