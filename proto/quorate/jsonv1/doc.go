@@ -1,6 +1,9 @@
 // Package jsonv1 is Quorate's JSON, which is the same on the command line, over HTTP
 // and in exports: one object a line. Later releases may add fields.
 //
+// It is importable because the server and the command line share it, and a Go program
+// may use it to read their output. Its JSON and its Go names are both kept for good.
+//
 // The types are plain structs for encoding/json. Keys and values are bytes, and JSON
 // has only text: [Key] and [Value] hold the rule that bridges the two.
 //
