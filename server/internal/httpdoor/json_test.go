@@ -139,6 +139,7 @@ func TestATransactionThatCouldBeMisreadIsRefused(t *testing.T) {
 		`{"then":[{"add":{"delta":"1"}}]}`: "delta cannot be a JSON string",
 
 		`{"then":[{"delete":{"key":""}}]}`:                      "the key is empty",
+		`{"then":[{"delete":{"prefix":""}}]}`:                   "would delete every key",
 		`{"then":[{"delete":{"key_base64":""}}]}`:               "the key is empty",
 		`{"then":[{"put":{"key":"k","value":"\udc80"}}]}`:       "half a character",
 		`{"then":[{"put":{"key":"k","value":"` + "\xe9\"}}]}":   "not UTF-8",

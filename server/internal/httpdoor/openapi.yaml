@@ -857,7 +857,7 @@ components:
         meta: {type: array, items: {type: integer, minimum: 0}}
         flags: {type: integer, format: int64}
     Delete:
-      description: Delete a key, a prefix or a range.
+      description: Delete a key, a prefix or a range. An empty prefix, or a range whose bounds are both empty, is refused.
       type: object
       properties:
         key: {type: string}
