@@ -20,7 +20,8 @@ func TestTheProgramOfTheReadme(t *testing.T) {
 	cluster := servertest.Start(t, servertest.Config{})
 	endpoints = cluster.Endpoints()
 	main()
-	has(t, cluster.Client(), "owner", "me")
+	main()
+	has(t, cluster.Client(), "tally", "||")
 }
 
 // begin returns what every snippet takes for granted.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"time"
 
 	"github.com/quorate-kv/quorate/client"
 )
@@ -12,28 +13,31 @@ import (
 var endpoints = []string{"127.0.0.1:7400"}
 
 func main() {
-	if err := claim(context.Background()); errors.Is(err, client.ErrConditionNotMet) {
-		fmt.Println("somebody else came first")
+	if err := addMark(); errors.Is(err, client.ErrConditionNotMet) {
+		fmt.Println("somebody wrote in between, so nothing has changed")
 	} else if err != nil {
 		log.Fatal(err)
 	}
 }
 
-func claim(ctx context.Context) error {
+func addMark() error {
 	c, err := client.New(client.Config{Endpoints: endpoints})
 	if err != nil {
 		return err
 	}
 	defer c.Close()
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second) // calls retry until then
+	defer cancel()
 
-	got, err := c.Get(ctx, "owner") // got.Version is 0 if the key is absent
+	got, err := c.Get(ctx, "tally") // got.Version is 0 if the key is absent
 	if err != nil {
 		return err
 	}
-	res, err := c.CompareAndSet(ctx, "owner", []byte("me"), got.Version)
+	tally := append(got.Value, '|')
+	res, err := c.CompareAndSet(ctx, "tally", tally, got.Version)
 	if err != nil {
 		return err
 	}
-	fmt.Println("mine, at version", res.Version)
+	fmt.Printf("%s at version %d\n", tally, res.Version)
 	return nil
 }
