@@ -10,3 +10,5 @@ modules:
     lint:
       use: [STANDARD, COMMENTS]
       except: [PACKAGE_DIRECTORY_MATCH]
+breaking:
+  use: [FILE]
