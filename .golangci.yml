@@ -41,6 +41,10 @@ linters:
       test: {begin: false}
       benchmark: {begin: false}
       tb: {begin: false, name: false}
+  exclusions:
+    rules:
+      # The manual's snippets defer Close as their readers will.
+      - {path: client/internal/snippets/, linters: [errcheck], source: 'defer \w+\.Close\(\)'}
 formatters:
   enable: [gofmt, goimports]
   settings:

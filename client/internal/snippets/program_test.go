@@ -33,8 +33,8 @@ func addMark() error {
 	if err != nil {
 		return err
 	}
-	tally := append(got.Value, '|')
-	res, err := c.CompareAndSet(ctx, "tally", tally, got.Version)
+	tally := string(got.Value) + "|"
+	res, err := c.CompareAndSet(ctx, "tally", []byte(tally), got.Version)
 	if err != nil {
 		return err
 	}
