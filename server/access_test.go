@@ -11,9 +11,15 @@ import (
 	"net/http"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
@@ -197,6 +203,39 @@ func TestRevocationEndsWatchesAndCallsOnEveryNode(t *testing.T) {
 	if text := string(answer(io.ReadAll(events)).must(t)); !strings.Contains(text, "DENIED") || strings.Contains(text, "after") {
 		t.Errorf("the events over HTTP were %s", text)
 	}
+}
+
+func TestARevokedAdminCannotChangeTheMembersThroughANodeThatLags(t *testing.T) {
+	t.Parallel()
+	g := startGuarded(t, 3)
+	secret := answer(g.admin.CreateToken(t.Context(), client.Token{Name: "boss", Admin: true})).must(t)
+	laggard := follower(g.Cluster)
+	conn := answer(grpc.NewClient(g.Endpoints()[laggard], grpc.WithTransportCredentials(credentials.NewTLS(showing(t, "", ""))))).must(t)
+	defer conn.Close()
+	ctx, members := metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+secret), pb.NewClusterServiceClient(conn)
+	self := answer(members.Describe(ctx, new(pb.DescribeRequest))).must(t).Node
+
+	// It hears nothing from the leader, but can still call it.
+	g.Slow(laggard, time.Minute)
+	g.revoke("boss")
+	defer time.AfterFunc(300*time.Millisecond, g.Heal).Stop()
+	var calls sync.WaitGroup
+	for name, change := range map[string]func() error{
+		"add":      func() error { return answer(members.AddMember(ctx, &pb.AddMemberRequest{Member: self})).err },
+		"remove":   func() error { return answer(members.RemoveMember(ctx, &pb.RemoveMemberRequest{Id: "absent"})).err },
+		"transfer": func() error { return answer(members.TransferLeader(ctx, &pb.TransferLeaderRequest{Id: "absent"})).err },
+	} {
+		calls.Go(func() {
+			err := change()
+			for began := time.Now(); status.Code(err) == codes.Unavailable && time.Since(began) < time.Minute; {
+				err = change()
+			}
+			if status.Code(err) != codes.PermissionDenied {
+				t.Errorf("%s: got %v, want a denial", name, err)
+			}
+		})
+	}
+	calls.Wait()
 }
 
 func TestRevocationEndsAListingAndABatchStream(t *testing.T) {

@@ -1,0 +1,40 @@
+package core
+
+import (
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+
+	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+)
+
+// A fingerprint is no cryptographic hash, and the doors index a result by its request's operations.
+func TestARememberedResultOfAnotherShapeIsRefusedThoughTheFingerprintsMatch(t *testing.T) {
+	c := openCore(t, new(pb.Settings))
+	holds, fails := hasVersion([]byte("absent"), 0), hasVersion([]byte("absent"), 1)
+	one, two := putKeys(nil, "a").Then, putKeys(nil, "a", "b").Then
+	second := &pb.Txn{Conditions: []*pb.Condition{holds}, Then: two, Otherwise: two}
+	for name, first := range map[string]*pb.Txn{
+		"fewer results":            {Then: one},
+		"fewer results otherwise":  {Conditions: []*pb.Condition{fails}, Otherwise: one},
+		"a later condition failed": {Conditions: []*pb.Condition{holds, fails}, Otherwise: two},
+	} {
+		t.Run(name, func(t *testing.T) {
+			header := &pb.RequestHeader{RequestId: &pb.RequestId{Client: []byte(name), Sequence: 1}}
+			encoded, err := encode(&logv1.Command{Kind: &logv1.Command_Txn{Txn: second}}, header)
+			check(t, err)
+			colliding := new(logv1.Command)
+			check(t, proto.Unmarshal(encoded, colliding))
+			colliding.Kind = &logv1.Command_Txn{Txn: first}
+			_, err = c.submit(t.Context(), opWrite, colliding)
+			check(t, err)
+
+			_, err = c.Txn(t.Context(), &pb.TxnRequest{Header: header, Txn: second})
+			if codeOf(err) != pb.ErrorCode_ERROR_CODE_INVALID_REQUEST || !strings.Contains(err.Error(), "already used") {
+				t.Errorf("got %v, want a refusal of the request id", err)
+			}
+		})
+	}
+}
