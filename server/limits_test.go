@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"testing"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protopath"
@@ -36,6 +38,17 @@ func requestOfSize(size int) *pb.TxnRequest {
 		last.Value = last.Value[1:]
 	}
 	return req
+}
+
+// verdictOn sends a transaction that is safe to repeat until it is applied or refused, as any caller must.
+// On a slow machine the largest entries take so long to write that their leader stands aside.
+func verdictOn(t *testing.T, kv pb.KVServiceClient, req *pb.TxnRequest) (res *pb.TxnResponse, err error) {
+	t.Helper()
+	eventually(t, "a verdict comes", func() bool {
+		res, err = kv.Txn(t.Context(), req)
+		return status.Code(err) != codes.Unavailable && status.Code(err) != codes.Unknown
+	})
+	return res, err
 }
 
 // The numbers are written out, so that a change to a constant fails here.
@@ -94,10 +107,10 @@ func TestEachLimitHoldsAtItsEdge(t *testing.T) {
 	} {
 		t.Run(limit.name, func(t *testing.T) {
 			before := get(t, c, "k").ClusterVersion
-			_, err := kv.Txn(t.Context(), limit.request(limit.past))
+			_, err := verdictOn(t, kv, limit.request(limit.past))
 			expectInvalid(t, err, limit.named)
 			expectSame(t, "the version after the refusal", get(t, c, "k").ClusterVersion, before)
-			answer(kv.Txn(t.Context(), limit.request(limit.edge))).must(t)
+			answer(verdictOn(t, kv, limit.request(limit.edge))).must(t)
 		})
 	}
 }
@@ -119,7 +132,7 @@ func TestATransactionWhoseReplyWouldPassTheLimitChangesNothing(t *testing.T) {
 	put(t, c, "full", string(make([]byte, pb.MaxValueBytes)))
 	readBack := func(rest int) (*pb.TxnResponse, error) {
 		write := putOp(&pb.PutOp{Key: []byte(strconv.Itoa(rest)), Value: make([]byte, rest)})
-		return kv.Txn(t.Context(), txnOf(write, getOp(strconv.Itoa(rest)), getOp("full"), getOp("full"), getOp("full")))
+		return verdictOn(t, kv, txnOf(write, getOp(strconv.Itoa(rest)), getOp("full"), getOp("full"), getOp("full")))
 	}
 	if size := proto.Size(answer(readBack(pb.MaxValueBytes - 2<<10)).must(t)); size > 4<<20 || size < 4<<20-2<<10 {
 		t.Errorf("the reply is %d bytes, want just under 4 MiB", size)
