@@ -51,6 +51,9 @@ func increment(current client.GetResponse) ([]byte, error) {
 }
 
 // A call gives up after a minute, so a client that is starved fails the test.
+// addsEach is smaller under the race detector.
+var addsEach = 100
+
 func TestSixtyFourClientsAddAHundredTimesEach(t *testing.T) {
 	t.Parallel()
 	for name, way := range map[string]struct {
@@ -69,14 +72,14 @@ func TestSixtyFourClientsAddAHundredTimesEach(t *testing.T) {
 				clients[i] = connect(t, cluster.Endpoints()...)
 			}
 			concurrently(t, len(clients), func(i int) error {
-				for range 100 {
+				for range addsEach {
 					if err := way.addOne(t.Context(), clients[i]); err != nil {
 						return fmt.Errorf("client %d: %w", i, err)
 					}
 				}
 				return nil
 			})
-			equal(t, "counter", string(get(t.Context(), t, clients[0], "n").Value), "6400")
+			equal(t, "counter", string(get(t.Context(), t, clients[0], "n").Value), fmt.Sprint(len(clients)*addsEach))
 		})
 	}
 }

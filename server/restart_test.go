@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 	"sync/atomic"
@@ -94,10 +95,15 @@ func TestANodeCatchesUpFromASnapshotUnderLoadAndServesItsHistory(t *testing.T) {
 	converge(t, cluster)
 }
 
+// smallHistoryBytes, if set, stands in for the default of 64 MiB, which is dear to fill under the race detector.
+var smallHistoryBytes int64
+
 func TestAfterARestartAWatchFromBeforeADeleteGetsItOrIsToldItIsGone(t *testing.T) {
 	t.Parallel()
 	cluster := lone(t)
 	c := cluster.Client()
+	historyBytes := cmp.Or(smallHistoryBytes, 64<<20)
+	answer(c.Configure(t.Context(), client.Settings{HistoryBytes: smallHistoryBytes})).must(t)
 	written := put(t, c, "k", "v")
 	deleted := answer(c.Delete(t.Context(), "k")).must(t).ClusterVersion
 	fromBefore := client.WatchRequest{Keys: client.Key("k"), From: client.Since(written)}
@@ -106,10 +112,10 @@ func TestAfterARestartAWatchFromBeforeADeleteGetsItOrIsToldItIsGone(t *testing.T
 	expectSame(t, "the old value", string(answer(c.GetAt(t.Context(), "k", written)).must(t).Value), "v")
 	expectSame(t, "the event", eventsOf(follow(t, c, fromBefore)().must(t)), []string{"delete k"})
 
-	// Each overwrite keeps two values in history, which has room for 64 MiB.
+	// Each overwrite keeps two values in history, which has room for 64.
 	overwrite := func(times int) {
 		for range times {
-			put(t, c, "large", string(make([]byte, pb.MaxValueBytes)))
+			put(t, c, "large", string(make([]byte, historyBytes/64)))
 		}
 	}
 	overwrite(32)

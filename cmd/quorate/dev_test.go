@@ -10,7 +10,7 @@ import (
 
 func TestDevRunsThreeNodesOnWhichItsSuggestionsWork(t *testing.T) {
 	t.Parallel()
-	dev := startProcess(t, "quorate", "dev", "--listen", "127.0.0.1:0")
+	dev := startProcess(t, thisBinary, "dev", "--listen", "127.0.0.1:0")
 	welcome := dev.await(`(?s)Data +(.+) \(deleted on exit.*another terminal:(.*)Press Ctrl-C`)
 	dir, suggestions := welcome[1], welcome[2]
 	if !strings.Contains(suggestions, "export "+endpointsEnv) {
@@ -31,7 +31,7 @@ func TestDevKeepsItsDataInADataDirectory(t *testing.T) {
 	t.Parallel()
 	dir, address := t.TempDir(), freeAddress(t)
 	for _, want := range []string{"1\n", "2\n"} {
-		dev := startProcess(t, "quorate", "dev", "--data-dir", dir, "--listen", address)
+		dev := startProcess(t, thisBinary, "dev", "--data-dir", dir, "--listen", address)
 		dev.await("kept across runs")
 		if got := startInProcess(t, "add", "runs", "--endpoints", address).succeeds(); got != want {
 			t.Errorf("the counter is %q, want %q", got, want)

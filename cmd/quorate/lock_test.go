@@ -72,7 +72,7 @@ type contender struct {
 
 func (s *lockScene) start(args ...string) *contender {
 	s.Helper()
-	cmd := s.command("quorate", args...)
+	cmd := s.command(thisBinary, args...)
 	stdin, err := cmd.StdinPipe()
 	s.check(err)
 	output, err := cmd.StdoutPipe()

@@ -17,7 +17,7 @@ import (
 // serveOnAnyPort starts a node in a process of its own.
 func serveOnAnyPort(t *testing.T, dir string, flags ...string) *running {
 	t.Helper()
-	return startProcess(t, "quorate", append([]string{"serve", "--data-dir", dir, "--listen", "127.0.0.1:0"}, flags...)...)
+	return startProcess(t, thisBinary, append([]string{"serve", "--data-dir", dir, "--listen", "127.0.0.1:0"}, flags...)...)
 }
 
 func (r *running) address() string { return r.await(`msg=serving listen=(\S+) `)[1] }
@@ -51,7 +51,7 @@ func TestAPortInUseIsOneClearLine(t *testing.T) {
 	address := taken.Addr().String()
 	serveOnAnyPort(t, t.TempDir(), "--listen", address).fails(exitFailure, "clients on "+address+": the port is in use; stop")
 	serveOnAnyPort(t, t.TempDir(), "--peer-listen", address).fails(exitFailure, "peers on "+address+": the port is in use; stop")
-	startProcess(t, "quorate", "dev", "--listen", address).fails(exitFailure, "the port is in use")
+	startProcess(t, thisBinary, "dev", "--listen", address).fails(exitFailure, "the port is in use")
 }
 
 func TestALockedDataDirectoryIsOneClearLine(t *testing.T) {

@@ -32,11 +32,13 @@ func fill(t *testing.T, c *Core, keys int) {
 	}
 }
 
+// The listings must take less than the keys, so the race detector divides both by the same number.
+var listedKeys, listings = 300_000, 100
+
 func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.T) {
-	const keys, listings = 300_000, 100
 	c := openCore(t, &pb.Settings{HistoryBytes: 1})
 	empty := liveBytes()
-	fill(t, c, keys)
+	fill(t, c, listedKeys)
 	full := liveBytes()
 
 	var (
@@ -60,7 +62,7 @@ func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.
 				}
 				return nil
 			})
-			if !errors.Is(err, enough) && (err != nil || listed != keys) {
+			if !errors.Is(err, enough) && (err != nil || listed != listedKeys) {
 				return errors.Join(err, fmt.Errorf("listed %d keys", listed))
 			}
 			return nil

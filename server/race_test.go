@@ -1,0 +1,5 @@
+//go:build race
+
+package server_test
+
+func init() { smallHistoryBytes = 2 << 20 }
