@@ -9,17 +9,13 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/disk"
 	"github.com/quorate-kv/quorate/raftstore/internal/frame"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
-const (
-	batchFormat      = 1
-	maxProgressBytes = 1 << 10
-)
+const maxProgressBytes = 1 << 10
 
 // applier feeds committed entries to the state machine. It is a raft.BatchingFSM
 // so as to see configuration entries too, and keeps an applied index of its own:
@@ -84,20 +80,6 @@ func (a *applier) loadSnapshot() error {
 	}
 	defer body.Close()
 	return a.restore(body)
-}
-
-func decodeBatch(entry *raft.Log) (*raftpb.Batch, error) {
-	batch := new(raftpb.Batch)
-	if entry.Type != raft.LogCommand {
-		return batch, nil
-	}
-	if err := proto.Unmarshal(entry.Data, batch); err != nil {
-		return nil, fmt.Errorf("log entry %d cannot be read: %w", entry.Index, err)
-	}
-	if batch.Format > batchFormat {
-		return nil, disk.TooNew(fmt.Sprint("log entry ", entry.Index), batch.Format, batchFormat)
-	}
-	return batch, nil
 }
 
 // apply runs one entry. An error is fatal to the node.
