@@ -23,7 +23,10 @@ func (t *transport) sendAhead(entries []*raft.Log) {
 	}
 	commit := t.group.raft().CommitIndex()
 	for _, id := range t.group.members() {
-		if id == t.group.self || t.unhurried(id, first.Term, entries) {
+		if id == t.group.self {
+			continue
+		}
+		if spare, _ := t.followers.spare(id, first.Term, t.group.voters()); spare {
 			continue
 		}
 		t.followers.with(id, first.Term, func(f *follower) {

@@ -48,20 +48,26 @@ type round struct {
 
 func newBarrier() *barrier { return &barrier{wake: newBell()} }
 
-func (b *barrier) pass(ctx context.Context) (*raftpb.ReadIndex, error) {
+// join returns the next round, or nil if there will be none.
+func (b *barrier) join() *round {
 	b.mu.Lock()
+	defer b.mu.Unlock()
 	if b.stopped {
-		b.mu.Unlock()
-		return nil, errStopped
+		return nil
 	}
 	if b.next == nil {
 		b.next = &round{done: make(chan struct{})}
 		b.wake.ring()
 	}
-	r := b.next
-	r.reads++
-	b.mu.Unlock()
+	b.next.reads++
+	return b.next
+}
 
+func (b *barrier) pass(ctx context.Context) (*raftpb.ReadIndex, error) {
+	r := b.join()
+	if r == nil {
+		return nil, errStopped
+	}
 	select {
 	case <-r.done:
 		return r.point, r.err

@@ -111,7 +111,7 @@ func raftConfig(id string, logger *slog.Logger) *raft.Config {
 	c := raft.DefaultConfig()
 	c.LocalID = raft.ServerID(id)
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = raftTimeout, raftTimeout, raftTimeout
-	c.CommitTimeout = raftTimeout / 2 // the transport announces commits, so this only has to be quiet
+	c.CommitTimeout = raftTimeout // the transport announces commits, so this only has to be quiet
 	c.MaxAppendEntries = maxAppendEntries
 	// The library counts entries, and ours are batches. The compactor goes by bytes.
 	c.SnapshotThreshold, c.TrailingLogs = math.MaxUint64, math.MaxUint64

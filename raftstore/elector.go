@@ -11,7 +11,7 @@ import (
 
 const (
 	// leaderSilence is how long a leader may say nothing before it is suspected. It
-	// sends a heartbeat every 100 to 200 ms, whatever its disk is doing.
+	// sends a heartbeat at every beat, whatever its disk is doing.
 	leaderSilence = 700 * time.Millisecond
 	canvassLimit  = 100 * time.Millisecond
 	// The pause between canvasses is an eighth of the time since the leader was first

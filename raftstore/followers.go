@@ -22,8 +22,10 @@ type follower struct {
 	flight     *flight       // the last append that was sent ahead
 	waiting    bool          // something on it waits for the next commit
 	spare      bool          // commits do without it for now
+	hurry      bell          // ends its wait as a spare
 	noticing   bool          // a commit notice is on its way
 	installing uint64        // the index of the snapshot on its way, or 0
+	nextBeat   time.Duration // when its next heartbeat is due, since the transport began
 	answered   time.Time     // its last heartbeat, or when the term began
 	failing    bool          // the last heartbeat failed
 	reported   bool          // it has been logged as unreachable
@@ -38,7 +40,7 @@ func (fs *followers) with(id string, term uint64, update func(*follower)) {
 	}
 	if term == fs.term {
 		if fs.byID[id] == nil {
-			fs.byID[id] = &follower{answered: time.Now()}
+			fs.byID[id] = &follower{answered: time.Now(), hurry: newBell()}
 		}
 		update(fs.byID[id])
 	}
@@ -68,7 +70,10 @@ func (fs *followers) matched(id string, term uint64, at disk.Position, commit ui
 // reads notes that a follower has reads waiting, and corrects its commit index, which it
 // forgets when it restarts.
 func (fs *followers) reads(id string, term, commit uint64) {
-	fs.with(id, term, func(f *follower) { f.told, f.waiting = min(f.told, commit), true })
+	fs.with(id, term, func(f *follower) {
+		f.told, f.waiting = min(f.told, commit), true
+		f.hurry.ring()
+	})
 }
 
 func (fs *followers) installing(id string, term, index uint64) {

@@ -31,7 +31,7 @@ func (h handler) Handle(ctx context.Context, from string, req *raftpb.Request, b
 	case *raftpb.Request_TakeOver:
 		resp.Verdict, err = h.elector.stand(ctx, kind.TakeOver)
 	case *raftpb.Request_Report:
-		err = h.applier.await(ctx, kind.Report)
+		err = h.AwaitApplied(ctx, kind.Report)
 		resp.Report = h.report()
 		resp.Report.Stranger = h.tracker.view.load().reign != nil && !slices.Contains(h.group.members(), from)
 	case *raftpb.Request_ReadIndex:

@@ -126,6 +126,37 @@ func TestAWriteWaitsForOneFlushAndASpareFollowerStandsInForOneThatStalls(t *test
 	})
 }
 
+func TestASpareFollowerIsNotHeldBackFromARead(t *testing.T) {
+	reads := map[string]func(ctx context.Context, n *node, index uint64) error{
+		"linearizable": func(ctx context.Context, n *node, _ uint64) error { _, err := n.Sync(ctx); return err },
+		"of a session": func(ctx context.Context, n *node, index uint64) error { return n.AwaitApplied(ctx, index) },
+	}
+	for name, read := range reads {
+		t.Run(name, func(t *testing.T) {
+			withCluster(t, 3, func(t *testing.T, c *cluster) {
+				leader := c.leader()
+				c.write(leader, "settles who is spare")
+				time.Sleep(time.Second)
+				c.write(leader, "x")
+				index, behind := leader.Progress().Applied, 0
+				for _, n := range c.others(leader) {
+					if n.Progress().LastIndex < index {
+						behind++
+						within(t, 0, "the read", func() {
+							if err := read(t.Context(), n, index); err != nil {
+								t.Error(err)
+							}
+						})
+					}
+				}
+				if behind != 1 {
+					t.Errorf("%d followers were held back, want 1", behind)
+				}
+			})
+		})
+	}
+}
+
 func TestFollowersApplyACommitWithoutWaitingForTheNextEntry(t *testing.T) {
 	withCluster(t, 5, func(t *testing.T, c *cluster) {
 		leader := c.leader()

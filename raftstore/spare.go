@@ -6,27 +6,25 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-const (
-	// spareDelay is how long a follower that no commit needs waits for a small append.
-	// It then takes several entries with one flush, and leaves the disks and processors
-	// to those that a write does wait for.
-	spareDelay      = 5 * time.Millisecond
-	smallEntryBytes = 16 << 10
-)
+// spareDelay is how long a follower that no commit needs waits for an append. It then
+// takes several entries with one flush, and leaves the disks and processors to those that
+// a write does wait for.
+const spareDelay = 10 * time.Millisecond
 
-// unhurried reports whether entries can wait before they go to a follower.
-func (t *transport) unhurried(id string, term uint64, entries []*raft.Log) bool {
-	bytes := 0
-	for _, entry := range entries {
-		bytes += len(entry.Data)
+// holdBack waits before entries go to a spare follower, or until a read there needs them.
+func (t *transport) holdBack(id string, term uint64, entries []*raft.Log) {
+	if len(entries) == 0 || len(entries) == maxAppendEntries { // a notice, or it is catching up
+		return
 	}
-	return len(entries) < maxAppendEntries && bytes < smallEntryBytes && t.followers.spare(id, term, t.group.voters())
+	if spare, hurry := t.followers.spare(id, term, t.group.voters()); spare {
+		pause(t.ctx, spareDelay, hurry)
+	}
 }
 
 // spare reports whether nothing waits on a follower, and there is a majority without it:
 // the leader, and voters that are as far along and not spare themselves. If one of those
 // stalls, this one overtakes it and is needed again.
-func (fs *followers) spare(id string, term uint64, voters []string) (spare bool) {
+func (fs *followers) spare(id string, term uint64, voters []string) (spare bool, hurry bell) {
 	fs.with(id, term, func(own *follower) {
 		quorum := 1
 		for _, voter := range voters {
@@ -35,7 +33,7 @@ func (fs *followers) spare(id string, term uint64, voters []string) (spare bool)
 			}
 		}
 		own.spare = !own.waiting && quorum >= majority(voters)
-		spare = own.spare
+		spare, hurry = own.spare, own.hurry
 	})
-	return spare
+	return spare, hurry
 }

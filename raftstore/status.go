@@ -61,7 +61,7 @@ func (s *Store) AwaitVoters(ctx context.Context, index uint64) (behind []string)
 			for {
 				var err error
 				if id == s.group.self {
-					err = s.applier.await(ctx, index)
+					err = s.AwaitApplied(ctx, index)
 				} else {
 					_, err = s.group.ask(ctx, id, index)
 				}

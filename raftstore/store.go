@@ -152,5 +152,8 @@ func (s *Store) Applied() (uint64, <-chan struct{}) { return s.applier.index.wat
 
 // AwaitApplied waits until this node has applied an entry.
 func (s *Store) AwaitApplied(ctx context.Context, index uint64) error {
+	if s.applier.index.load() < index {
+		s.barrier.join() // which tells the leader that this node is waited on
+	}
 	return s.applier.await(ctx, index)
 }

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -30,6 +31,7 @@ type transport struct {
 	dir      *disk.Dir
 	snapshot bell // asks for a new snapshot
 	logger   *slog.Logger
+	began    time.Time
 
 	consumer    chan raft.RPC
 	followers   followers
@@ -46,7 +48,7 @@ var (
 func newTransport(ctx context.Context, g *group, r *roster, c *clock, dir *disk.Dir, snapshot bell, logger *slog.Logger) *transport {
 	return &transport{
 		ctx: ctx, group: g, roster: r, clock: c, dir: dir, snapshot: snapshot, logger: logger,
-		consumer: make(chan raft.RPC), unannounced: newBell(),
+		began: time.Now(), consumer: make(chan raft.RPC), unannounced: newBell(),
 	}
 }
 
@@ -86,23 +88,9 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, req *r
 	return err
 }
 
-func (t *transport) heartbeat(id string, term uint64) (*raftpb.Verdict, error) {
-	verdict, err := t.append(id, peer.Control, &raftpb.Append{Term: term})
-	if t.ctx.Err() == nil && !errors.Is(err, errStalled) && t.followers.heard(id, term, err == nil) {
-		if err != nil {
-			t.logger.Warn("a member is unreachable", "member", t.roster.name(id), "error", err)
-		} else {
-			t.logger.Info("a member is reachable again", "member", t.roster.name(id))
-		}
-	}
-	return verdict, err
-}
-
 func (t *transport) replicate(id string, req *raft.AppendEntriesRequest) (verdict *raftpb.Verdict, err error) {
 	if verdict = t.landed(id, req); verdict == nil {
-		if len(req.Entries) > 0 && t.unhurried(id, req.Term, req.Entries) {
-			pause(t.ctx, spareDelay, nil)
-		}
+		t.holdBack(id, req.Term, req.Entries)
 		at := disk.Position{Index: req.PrevLogEntry, Term: req.PrevLogTerm}
 		verdict, err = t.sendEntries(id, req.Term, at, req.Entries, req.LeaderCommitIndex, true)
 	}

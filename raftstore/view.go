@@ -12,7 +12,7 @@ const (
 	// stallLimit is how long a write may hang before the node stands aside. The
 	// library's leader would go on sending heartbeats with its disk hung.
 	stallLimit = 2 * time.Second
-	stallCheck = stallLimit / 8
+	stallCheck = stallLimit / 4
 )
 
 // view is who leads, for as long as that lasts.
