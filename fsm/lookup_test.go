@@ -43,8 +43,7 @@ func TestTokensAndCachesAreBounded(t *testing.T) {
 func TestACloneForgetsHistoryAlone(t *testing.T) {
 	n := newNode(t)
 	n.do("put k x")
-	clone := n.Clone()
-	clone.ForgetHistory()
+	clone := n.CloneWithoutHistory()
 	if clone.Usage().HistoryBytes != 0 || clone.Usage().Keys != 1 || n.Usage().HistoryBytes == 0 || clone.Time() != n.now {
 		t.Errorf("the clone holds %+v, and the original %+v", clone.Usage(), n.Usage())
 	}

@@ -26,11 +26,11 @@ func (m *Machine) Refound(now, floor int64) {
 	}
 }
 
-// ForgetHistory drops all of history. It is for a clone, not for a replica.
-func (m *Machine) ForgetHistory() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.state.forgetHistory()
+// CloneWithoutHistory is Clone for a backup, whose history Refound would drop.
+func (m *Machine) CloneWithoutHistory() *Machine {
+	clone := m.Clone()
+	clone.state.forgetHistory()
+	return clone
 }
 
 func (s *state) forgetHistory() {

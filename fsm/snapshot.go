@@ -21,6 +21,9 @@ const (
 // being applied meanwhile. Equal states give equal bytes.
 func (m *Machine) WriteTo(w io.Writer) (int64, error) { return m.freeze().writeTo(w) }
 
+// Snapshot captures the state at once, to be written while the machine goes on.
+func (m *Machine) Snapshot() io.WriterTo { return m.Clone() }
+
 // Hash returns the SHA-256 of a snapshot, and the log entry that it stands at.
 func (m *Machine) Hash() (index uint64, hash []byte) {
 	s, digest := m.freeze(), sha256.New()

@@ -24,11 +24,11 @@ type Admission struct {
 	Done bool
 }
 
-// Add takes a node one step towards being a voter or, with learner, a read replica.
+// AddMember takes a node one step towards being a voter or, with learner, a read replica.
 // The first call lists it as a learner, in place of a dead member with its name or
 // address. It must then Join. A later call finds that it has caught up, and promotes
 // it: the library would give it a vote at once, and let it hold up commits.
-func (r *Reign) Add(ctx context.Context, m Member, learner bool) (a Admission, err error) {
+func (r *Reign) AddMember(ctx context.Context, m Member, learner bool) (a Admission, err error) {
 	err = r.change(ctx, func(s *Store) error {
 		seat, listed := s.group.seat(m.ID)
 		if !listed {
@@ -107,9 +107,9 @@ func (s *Store) progress(ctx context.Context, id string) (status MemberStatus, c
 	return status, err == nil && status.Lag == 0
 }
 
-// Remove takes a member out of the cluster, unless those that remain could not form
+// RemoveMember takes a member out of the cluster, unless those that remain could not form
 // a quorum. Removing a node that is no member changes nothing.
-func (r *Reign) Remove(ctx context.Context, id string) error {
+func (r *Reign) RemoveMember(ctx context.Context, id string) error {
 	return r.change(ctx, func(s *Store) error {
 		if _, listed := s.group.seat(id); !listed {
 			return nil
@@ -130,8 +130,8 @@ func (r *Reign) Remove(ctx context.Context, id string) error {
 	})
 }
 
-// Transfer hands leadership to a voter. No write fails for it.
-func (r *Reign) Transfer(ctx context.Context, id string) error {
+// TransferLeader hands leadership to a voter. No write fails for it.
+func (r *Reign) TransferLeader(ctx context.Context, id string) error {
 	return r.change(ctx, func(s *Store) error {
 		if id == s.group.self {
 			return nil

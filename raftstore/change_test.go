@@ -29,7 +29,7 @@ func (c *cluster) admit(n *node, learner bool) (replaced string) {
 			return err
 		}))
 		replaced += a.Replaced.Name
-		c.must(n.Join(c.leader().Cluster(), c.leader().Members()))
+		c.must(n.Join(c.leader().ClusterID(), c.leader().Members()))
 		return a.Done
 	})
 	return replaced
@@ -82,7 +82,7 @@ func TestANodeHasNoVoteUntilItHasCaughtUp(t *testing.T) {
 		n := c.add("n2")
 		for range 3 { // it is never told to join
 			c.must(c.change(func(r *Reign) error {
-				a, err := r.Add(t.Context(), n.Self(), false)
+				a, err := r.AddMember(t.Context(), n.Self(), false)
 				if a.Done || !a.Learner {
 					t.Errorf("a blank node is %+v", a)
 				}
@@ -103,7 +103,7 @@ func TestALearnerServesLinearizableReadsAndCountsForNoQuorum(t *testing.T) {
 		if !synced(learner) || len(learner.machine.read()) != 1 {
 			t.Fatalf("after a read barrier the learner has %v", learner.machine.read())
 		}
-		c.refused(c.change(func(r *Reign) error { return r.Transfer(t.Context(), learner.Self().ID) }), "not a voter")
+		c.refused(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), learner.Self().ID) }), "not a voter")
 
 		leader := c.leader()
 		c.stop(slices.DeleteFunc(voters, func(n *node) bool { return n == leader })...)
@@ -134,7 +134,7 @@ func TestABlankNodeReplacesADeadMemberAndNotALiveOne(t *testing.T) {
 		n := c.others(c.leader())[0]
 		twin := Member{ID: "twin", Name: n.name, Address: "elsewhere:1", PeerAddress: "elsewhere:2"}
 		c.refused(c.change(func(r *Reign) error {
-			_, err := r.Add(t.Context(), twin, false)
+			_, err := r.AddMember(t.Context(), twin, false)
 			return err
 		}), "is running")
 
@@ -191,7 +191,7 @@ func TestARemovedLeaderHandsOverSaysThatItIsOutAndCanComeBack(t *testing.T) {
 func TestLeadershipGoesToTheVoterThatIsNamed(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		transfer := func(to *node) error {
-			return c.change(func(r *Reign) error { return r.Transfer(t.Context(), to.Self().ID) })
+			return c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), to.Self().ID) })
 		}
 		for _, n := range c.nodes {
 			within(t, blink, "the transfer", func() { c.must(transfer(n)) })
@@ -209,7 +209,7 @@ func TestAReignThatHasEndedLogsNothingThoughItsNodeLeadsAgain(t *testing.T) {
 		first := c.leader()
 		old := first.tracker.view.load().reign
 		for _, n := range []*node{c.others(first)[0], first} {
-			c.must(c.change(func(r *Reign) error { return r.Transfer(t.Context(), n.Self().ID) }))
+			c.must(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), n.Self().ID) }))
 		}
 		if _, err := old.Propose([]byte("late")).Wait(t.Context()); !errors.Is(err, errNotLeader) || old.Err() == nil || len(c.settle()) > 0 {
 			t.Errorf("a proposal of the old reign: %v", err)
@@ -232,7 +232,7 @@ func TestNodesThatHaveAllMovedServeOnceToldWhereEachOtherAre(t *testing.T) {
 		}
 		for _, n := range c.nodes {
 			c.refused(n.Join("another", moved), "is a member of cluster")
-			c.must(n.Join(n.Cluster(), moved))
+			c.must(n.Join(n.ClusterID(), moved))
 		}
 		if got := c.settle(); len(got) != 1 {
 			t.Errorf("the cluster has %v", got)

@@ -181,8 +181,8 @@ func (c *cluster) leader(among ...*node) (leader *node) {
 	c.await("there is a leader", func() bool {
 		return slices.ContainsFunc(among, func(n *node) bool {
 			leader = n
-			state, _ := n.State()
-			return state.Leading && synced(n)
+			lead, _ := n.Leadership()
+			return lead.Leading && synced(n)
 		})
 	})
 	return leader

@@ -20,7 +20,7 @@ type Reply struct {
 // OnEach has Config.Answer answer a question on every member, and returns the
 // replies by name. It needs no leader, and waits no longer than Status.
 func (s *Store) OnEach(ctx context.Context, op Op, body []byte) ([]Reply, error) {
-	if s.Cluster() == "" {
+	if s.ClusterID() == "" {
 		return nil, errBlank
 	}
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)

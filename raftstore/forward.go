@@ -37,7 +37,7 @@ func (s *Store) withLeader(ctx context.Context, try func(*view) error) error {
 		switch {
 		case s.ctx.Err() != nil:
 			return errStopped
-		case !v.formed && s.Cluster() == "":
+		case !v.formed && s.ClusterID() == "":
 			return errBlank
 		case v.leader == "" && s.outside.Load():
 			return errOutside

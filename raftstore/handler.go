@@ -104,6 +104,6 @@ func (s *Store) report() *raftpb.Report {
 		Applied: s.applier.index.load(), Clock: s.clock.estimate(),
 		Leaderless: state != raft.Leader && s.elector.untilSuspicion() <= 0,
 		Eligible: state == raft.Follower && !s.leaving.Load() && !s.outside.Load() && s.dir.Stalled() <= stallLimit &&
-			s.Cluster() != "" && slices.Contains(s.group.voters(), s.group.self),
+			s.ClusterID() != "" && slices.Contains(s.group.voters(), s.group.self),
 	}
 }

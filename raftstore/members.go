@@ -13,8 +13,8 @@ import (
 	"github.com/quorate-kv/quorate/raftstore/internal/disk"
 )
 
-// Cluster returns the cluster's id, or "" while the node is blank.
-func (s *Store) Cluster() string { return s.dir.Manifest.Cluster() }
+// ClusterID returns the cluster's id, or "" while the node is blank.
+func (s *Store) ClusterID() string { return s.dir.Manifest.Cluster() }
 
 // Self returns this node, with the addresses that it was started with.
 func (s *Store) Self() Member {
@@ -50,7 +50,7 @@ func (s *Store) Form(founders []Member, want string) error {
 
 	s.forming.Lock()
 	defer s.forming.Unlock()
-	switch current := s.Cluster(); {
+	switch current := s.ClusterID(); {
 	case current == cluster:
 		return nil
 	case current != "":
@@ -77,7 +77,7 @@ func (s *Store) Form(founders []Member, want string) error {
 func (s *Store) Join(cluster string, members []Member) error {
 	s.forming.Lock()
 	defer s.forming.Unlock()
-	switch current := s.Cluster(); {
+	switch current := s.ClusterID(); {
 	case current == cluster:
 		for _, m := range members {
 			if err := s.roster.record(m); err != nil {

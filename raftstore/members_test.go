@@ -53,9 +53,9 @@ func TestAStrangerAtAMembersAddressNeverCountsTowardsAQuorum(t *testing.T) {
 func TestFormingAgainChangesNothingAndAnotherClusterIsRefused(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		n := c.nodes[0]
-		cluster, founders := n.Cluster(), n.Members()
+		cluster, founders := n.ClusterID(), n.Members()
 		c.write(n, "x")
-		if err := n.Form(founders, cluster); err != nil || n.Cluster() != cluster || len(c.settle()) != 1 {
+		if err := n.Form(founders, cluster); err != nil || n.ClusterID() != cluster || len(c.settle()) != 1 {
 			t.Errorf("forming again: %v", err)
 		}
 		if err := n.Form(founders[:2], ""); !errors.Is(err, ErrRefused) {

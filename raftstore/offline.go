@@ -37,8 +37,8 @@ func (m Moment) Now() int64 { return m.TimeUS + max(0, time.Now().UnixMicro()-m.
 
 // Remains is what Replay found.
 type Remains struct {
-	// Cluster is the node's cluster, or "" if it is blank.
-	Cluster string
+	// ClusterID names the node's cluster. It is "" if the node is blank.
+	ClusterID string
 	// Term and Index name the last entry. Of two nodes, the one with the higher term, or
 	// else the higher index, has every committed entry that the other has.
 	Term, Index uint64
@@ -59,7 +59,7 @@ func (o *Offline) Replay(machine StateMachine) (Remains, error) {
 		return Remains{}, err
 	}
 	base := o.dir.Snapshots.Latest()
-	r := Remains{Cluster: o.dir.Manifest.Cluster(), Term: base.Term, Index: base.Index}
+	r := Remains{ClusterID: o.dir.Manifest.Cluster(), Term: base.Term, Index: base.Index}
 	last, committed := o.dir.Log.Last().Index, base.Index
 	for index := base.Index + 1; index <= last; index++ {
 		var entry raft.Log

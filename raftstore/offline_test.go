@@ -34,7 +34,7 @@ func (c *cluster) recover(n *node, wrap func(io.WriterTo) io.WriterTo) (Remains,
 func TestARecoveredNodeHasItsWholeLogAndItsFormerPeersCannotDisturbIt(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		survivor := c.leader()
-		peers, old := c.others(survivor), survivor.Cluster()
+		peers, old := c.others(survivor), survivor.ClusterID()
 		before := c.write(survivor, "committed")
 		c.net.cutOff.store(survivor.name)
 		if _, err := survivor.write("doubtful"); !errors.Is(err, ErrOutcomeUnknown) {
@@ -48,7 +48,7 @@ func TestARecoveredNodeHasItsWholeLogAndItsFormerPeersCannotDisturbIt(t *testing
 		time.Sleep(time.Minute)
 
 		remains, err := c.recover(survivor, nil)
-		if err != nil || remains.Cluster != old || remains.Doubtful != 1 {
+		if err != nil || remains.ClusterID != old || remains.Doubtful != 1 {
 			t.Fatalf("recovered %+v: %v", remains, err)
 		}
 		c.start(survivor)
@@ -57,8 +57,8 @@ func TestARecoveredNodeHasItsWholeLogAndItsFormerPeersCannotDisturbIt(t *testing
 			t.Errorf("cluster time moved by %v in over a minute", gap)
 		}
 		time.Sleep(10 * time.Second)
-		if got := survivor.machine.read(); survivor.Cluster() == old || !slices.Equal(got, []string{"committed", "doubtful", "new"}) {
-			t.Errorf("cluster %s has %v", survivor.Cluster(), got)
+		if got := survivor.machine.read(); survivor.ClusterID() == old || !slices.Equal(got, []string{"committed", "doubtful", "new"}) {
+			t.Errorf("cluster %s has %v", survivor.ClusterID(), got)
 		}
 	})
 }

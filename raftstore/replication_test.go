@@ -95,7 +95,7 @@ func TestADeposedLeaderThatDoesNotKnowItPassesNoRead(t *testing.T) {
 		old := c.leader()
 		c.net.cutOff.store(old.name)
 		c.write(c.leader(c.others(old)...), "new")
-		if state, _ := old.State(); !state.Leading {
+		if lead, _ := old.Leadership(); !lead.Leading {
 			t.Fatal("the old leader has stepped down already, so this shows nothing")
 		}
 		if _, err := old.Sync(t.Context()); !errors.Is(err, ErrUnavailable) {

@@ -20,7 +20,7 @@ func (s *Store) seek() {
 			continue
 		}
 		if s.disowned(v.ctx) && !s.outside.Swap(true) {
-			s.logger.Warn(errOutside.Error(), "cluster", s.Cluster())
+			s.logger.Warn(errOutside.Error(), "cluster", s.ClusterID())
 		}
 		pause(v.ctx, seekPause, nil)
 	}

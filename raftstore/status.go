@@ -22,7 +22,7 @@ type MemberStatus struct {
 
 // Status asks every member how it is.
 func (s *Store) Status(ctx context.Context) ([]MemberStatus, error) {
-	if s.Cluster() == "" {
+	if s.ClusterID() == "" {
 		return nil, errBlank
 	}
 	if s.outside.Load() {

@@ -27,21 +27,21 @@ type view struct {
 	reign *Reign // set if this node leads
 }
 
-// State is a node's view of who leads.
-type State struct {
+// Leadership is a node's view of who leads.
+type Leadership struct {
 	// Leader is the leader, or the zero Member if none is known.
 	Leader Member
 	// Leading reports whether that is this node.
 	Leading bool
 }
 
-// State returns who leads, and a channel that is closed when that changes.
-func (s *Store) State() (State, <-chan struct{}) {
+// Leadership returns who leads, and a channel that is closed when that changes.
+func (s *Store) Leadership() (Leadership, <-chan struct{}) {
 	v, changed := s.tracker.view.watch()
 	if v.leader == "" {
-		return State{}, changed
+		return Leadership{}, changed
 	}
-	return State{Leader: s.roster.member(v.leader), Leading: v.reign != nil}, changed
+	return Leadership{Leader: s.roster.member(v.leader), Leading: v.reign != nil}, changed
 }
 
 // tracker turns Raft's changes of state into a series of views.

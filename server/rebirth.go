@@ -82,8 +82,8 @@ func Recover(dataDir string) (*Rebirth, error) {
 		return nil, err
 	}
 	r := &Rebirth{path: dataDir, dir: dir, machine: fsm.New()}
-	remains, err := dir.Replay(replayed{r.machine})
-	if err == nil && remains.Cluster == "" {
+	remains, err := dir.Replay(r.machine)
+	if err == nil && remains.ClusterID == "" {
 		err = errors.New("its node was never in a cluster, so there is nothing to recover; choose one that was")
 	}
 	if err != nil {
@@ -91,14 +91,9 @@ func Recover(dataDir string) (*Rebirth, error) {
 	}
 	r.Term, r.Index = remains.Term, remains.Index
 	r.Doubtful, r.Damage, r.Lost = remains.Doubtful, remains.Damage, remains.Lost
-	r.describe(remains.Cluster, remains.Last)
+	r.describe(remains.ClusterID, remains.Last)
 	return r, nil
 }
-
-// replayed is a state machine that is only applied to.
-type replayed struct{ *fsm.Machine }
-
-func (r replayed) Snapshot() io.WriterTo { return r.Machine }
 
 func (r *Rebirth) describe(from string, at raftstore.Moment) {
 	usage := r.machine.Usage()

@@ -25,8 +25,8 @@ func (c *Core) StateHash(ctx context.Context, _ *pb.StateHashRequest) (*pb.State
 
 // Route tells a client where the leader is.
 func (c *Core) Route() *pb.Route {
-	state, _ := c.store.State()
-	return &pb.Route{ClusterId: c.store.Cluster(), IsLeader: state.Leading, LeaderAddress: state.Leader.Address, TimeUs: c.store.Now()}
+	lead, _ := c.store.Leadership()
+	return &pb.Route{ClusterId: c.store.ClusterID(), IsLeader: lead.Leading, LeaderAddress: lead.Leader.Address, TimeUs: c.store.Now()}
 }
 
 // FollowReadiness reports, until the core drains, whether the node is ready: it
@@ -34,9 +34,9 @@ func (c *Core) Route() *pb.Route {
 func (c *Core) FollowReadiness(report func(ready bool)) {
 	defer report(false)
 	for c.serving.Err() == nil {
-		state, changed := c.store.State()
+		lead, changed := c.store.Leadership()
 		var retry <-chan time.Time
-		if state.Leader.ID == "" {
+		if lead.Leader.ID == "" {
 			report(false)
 		} else if _, err := c.store.Sync(c.serving); err != nil {
 			report(false)

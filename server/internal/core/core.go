@@ -3,7 +3,6 @@ package core
 import (
 	"cmp"
 	"context"
-	"io"
 	"log/slog"
 	"sync"
 	"time"
@@ -37,20 +36,18 @@ type Core struct {
 	tasks   sync.WaitGroup
 }
 
-// replicated is the state machine as raftstore wants it.
-type replicated struct {
+// audited is the state machine, with an auditor told of each entry.
+type audited struct {
 	*fsm.Machine
 	auditor *auditor
 }
 
-func (r replicated) Apply(index uint64, now int64, commands [][]byte) ([][]byte, error) {
+func (r audited) Apply(index uint64, now int64, commands [][]byte) ([][]byte, error) {
 	before := r.Time()
 	results, err := r.Machine.Apply(index, now, commands)
 	r.auditor.applied(r.Machine, before, now)
 	return results, err
 }
-
-func (r replicated) Snapshot() io.WriterTo { return r.Clone() }
 
 // Open starts a replica. It fills in cfg's Machine, Lead, Answer and Meter.
 func Open(cfg raftstore.Config) (*Core, error) {
@@ -61,7 +58,7 @@ func Open(cfg raftstore.Config) (*Core, error) {
 	machine := fsm.New()
 	c := &Core{machine: machine, hub: newHub(machine), stats: stats.NewRecorder(), auditor: newAuditor(), logger: cfg.Logger}
 	c.metrics = newMetrics(c.stats)
-	cfg.Machine, cfg.Lead, cfg.Answer, cfg.Meter = replicated{machine, c.auditor}, c.lead, c.answerPeer, c.metrics
+	cfg.Machine, cfg.Lead, cfg.Answer, cfg.Meter = audited{machine, c.auditor}, c.lead, c.answerPeer, c.metrics
 	store, err := raftstore.Open(cfg)
 	if err != nil {
 		return nil, err
@@ -160,5 +157,5 @@ func (c *Core) conclude(ctx context.Context, res *logv1.Result, everywhere bool)
 }
 
 func (c *Core) header(res *logv1.Result) *pb.ResponseHeader {
-	return &pb.ResponseHeader{Version: res.Version, Session: sessionToken(c.store.Cluster(), res.Index), TimeUs: res.TimeUs}
+	return &pb.ResponseHeader{Version: res.Version, Session: sessionToken(c.store.ClusterID(), res.Index), TimeUs: res.TimeUs}
 }

@@ -61,11 +61,10 @@ func (c *Core) Backup(ctx context.Context, _ *pb.BackupRequest, send func(*pb.Ba
 	}
 	defer c.admission.backups.Add(-1)
 
-	state := c.machine.Clone()
-	state.ForgetHistory() // a restore would drop it
+	state := c.machine.CloneWithoutHistory()
 	_, version := state.Position()
 	summary := &pb.BackupSummary{
-		ClusterId: c.store.Cluster(), Version: version, Keys: state.Usage().Keys,
+		ClusterId: c.store.ClusterID(), Version: version, Keys: state.Usage().Keys,
 		TimeUs: c.store.Now(), WallUs: time.Now().UnixMicro(),
 	}
 	var err error

@@ -19,10 +19,10 @@ func (c *Core) expire() {
 	timer := time.NewTimer(maxExpiryWait)
 	defer timer.Stop()
 	for c.serving.Err() == nil {
-		state, changed := c.store.State()
+		lead, changed := c.store.Leadership()
 		var applied <-chan struct{}
 		wait := maxExpiryWait
-		if state.Leading {
+		if lead.Leading {
 			_, applied = c.store.Applied()
 			if due, ok := c.machine.NextExpiry(); ok {
 				wait = time.Duration(min(due-c.store.Now(), wait.Microseconds())) * time.Microsecond

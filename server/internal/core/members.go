@@ -78,7 +78,7 @@ func (c *Core) Describe(ctx context.Context, _ *pb.DescribeRequest) (*pb.Describ
 	if err := c.RequireAdmin(ctx); err != nil {
 		return nil, err
 	}
-	resp := &pb.DescribeResponse{ClusterId: c.store.Cluster(), Node: memberProto(c.store.Self())}
+	resp := &pb.DescribeResponse{ClusterId: c.store.ClusterID(), Node: memberProto(c.store.Self())}
 	if resp.ClusterId != "" {
 		resp.Members = membersProto(c.store.Members())
 	}
@@ -94,7 +94,7 @@ func (c *Core) Form(ctx context.Context, req *pb.FormRequest) (*pb.FormResponse,
 	if err := c.store.Form(founders, req.ClusterId); err != nil {
 		return nil, explain(err)
 	}
-	return &pb.FormResponse{ClusterId: c.store.Cluster()}, nil
+	return &pb.FormResponse{ClusterId: c.store.ClusterID()}, nil
 }
 
 // Join tells the node its cluster, and where the members are.
@@ -118,13 +118,13 @@ func (c *Core) AddMember(ctx context.Context, req *pb.AddMemberRequest) (*pb.Add
 }
 
 func (l *leader) addMember(ctx context.Context, _ int64, req *pb.AddMemberRequest) (*pb.AddMemberResponse, error) {
-	admission, err := l.reign.Add(ctx, memberOf(req.Member), req.Learner)
+	admission, err := l.reign.AddMember(ctx, memberOf(req.Member), req.Learner)
 	if err != nil {
 		return nil, err
 	}
 	store := l.reign.Store()
 	resp := &pb.AddMemberResponse{
-		Join:   &pb.JoinRequest{ClusterId: store.Cluster(), Members: membersProto(store.Members())},
+		Join:   &pb.JoinRequest{ClusterId: store.ClusterID(), Members: membersProto(store.Members())},
 		Status: statusProto(admission.MemberStatus), Done: admission.Done,
 	}
 	if admission.Replaced.ID != "" {
@@ -142,7 +142,7 @@ func (c *Core) RemoveMember(ctx context.Context, req *pb.RemoveMemberRequest) (*
 }
 
 func (l *leader) removeMember(ctx context.Context, _ int64, req *pb.RemoveMemberRequest) (*pb.RemoveMemberResponse, error) {
-	return new(pb.RemoveMemberResponse), l.reign.Remove(ctx, req.Id)
+	return new(pb.RemoveMemberResponse), l.reign.RemoveMember(ctx, req.Id)
 }
 
 // TransferLeader hands leadership to a voter.
@@ -154,5 +154,5 @@ func (c *Core) TransferLeader(ctx context.Context, req *pb.TransferLeaderRequest
 }
 
 func (l *leader) transferLeader(ctx context.Context, _ int64, req *pb.TransferLeaderRequest) (*pb.TransferLeaderResponse, error) {
-	return new(pb.TransferLeaderResponse), l.reign.Transfer(ctx, req.Id)
+	return new(pb.TransferLeaderResponse), l.reign.TransferLeader(ctx, req.Id)
 }

@@ -34,12 +34,12 @@ func oneIf(holds bool) int64 {
 
 func (c *Core) gauges(ctx context.Context) gauges {
 	members, _ := c.store.Status(ctx) // a blank node has none
-	state, _ := c.store.State()
+	lead, _ := c.store.Leadership()
 	progress, usage := c.store.Progress(), c.machine.Usage()
 	_, version := c.machine.Position()
 	g := gauges{
-		gauge("quorate_raft_has_leader", "Whether this node knows a leader.", oneIf(state.Leader.ID != ""), nil),
-		gauge("quorate_raft_is_leader", "Whether this node leads.", oneIf(state.Leading), nil),
+		gauge("quorate_raft_has_leader", "Whether this node knows a leader.", oneIf(lead.Leader.ID != ""), nil),
+		gauge("quorate_raft_is_leader", "Whether this node leads.", oneIf(lead.Leading), nil),
 		gauge("quorate_raft_term", "This node's Raft term.", progress.Term, nil),
 		gauge("quorate_raft_last_index", "The last entry of this node's log.", progress.LastIndex, nil),
 		gauge("quorate_raft_applied_index", "The last entry that this node has applied.", progress.Applied, nil),

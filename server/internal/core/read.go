@@ -46,7 +46,7 @@ func (c *Core) readHere(ctx context.Context, h *pb.RequestHeader, cmd *logv1.Com
 // freshEnough reports whether this node's state satisfies a read as it is, without
 // a round to the other nodes.
 func (c *Core) freshEnough(ctx context.Context, h *pb.RequestHeader) (bool, error) {
-	if c.store.Cluster() == "" {
+	if c.store.ClusterID() == "" {
 		return false, nil // the round fails, and says why
 	}
 	if err := c.awaitSession(ctx, h.GetSession()); err != nil {

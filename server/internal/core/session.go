@@ -27,7 +27,7 @@ func (c *Core) awaitSession(ctx context.Context, token string) error {
 	if err != nil || len(digits) != 16 {
 		return invalid("%.80q is not a session token; pass one from an earlier response, unchanged", token)
 	}
-	if cluster != c.store.Cluster() {
+	if cluster != c.store.ClusterID() {
 		return pb.Errorf(pb.ErrorCode_ERROR_CODE_COMPACTED,
 			"the session token is from another cluster, or from before a restore; start afresh without it")
 	}

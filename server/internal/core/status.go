@@ -30,7 +30,7 @@ func (c *Core) Status(ctx context.Context, _ *pb.StatusRequest) (*pb.StatusRespo
 	if comparing.Wait(); err != nil {
 		return nil, explainRead(err)
 	}
-	resp := &pb.StatusResponse{ClusterId: c.store.Cluster()}
+	resp := &pb.StatusResponse{ClusterId: c.store.ClusterID()}
 	for _, s := range statuses {
 		if s.Leader {
 			resp.Leader = s.Name
