@@ -25,7 +25,7 @@ func (c *cluster) admit(n *node, learner bool) (replaced string) {
 	c.await(n.name+" is in", func() bool {
 		var a Admission
 		c.must(c.change(func(r *Reign) (err error) {
-			a, err = r.Add(c.t.Context(), n.Self(), learner)
+			a, err = r.AddMember(c.t.Context(), n.Self(), learner)
 			return err
 		}))
 		replaced += a.Replaced.Name
@@ -36,7 +36,7 @@ func (c *cluster) admit(n *node, learner bool) (replaced string) {
 }
 
 func (c *cluster) remove(n *node) error {
-	return c.change(func(r *Reign) error { return r.Remove(c.t.Context(), n.Self().ID) })
+	return c.change(func(r *Reign) error { return r.RemoveMember(c.t.Context(), n.Self().ID) })
 }
 
 func (c *cluster) must(err error) {

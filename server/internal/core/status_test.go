@@ -47,7 +47,7 @@ func TestTheVerdictSaysWhatIsWrongAndHowManyFailuresAreLeft(t *testing.T) {
 
 func TestEveryNodeDigestsTheFirstEntryOfAnInterval(t *testing.T) {
 	interval := auditInterval.Microseconds()
-	r := replicated{fsm.New(), newAuditor()}
+	r := audited{fsm.New(), newAuditor()}
 	var digested []uint64
 	for index, now := range []int64{1, interval - 1, interval, interval + 1, interval - 1, interval + 2, 5 * interval} {
 		_, err := r.Apply(uint64(index), now, nil)
