@@ -69,7 +69,7 @@ func (f fixture) write(t *testing.T) {
 
 	visitor := startFixtureNode(t, t.TempDir(), func(cfg *server.Config) { cfg.TLSDir = n.tlsDir })
 	added := answer(n.admin.AddMember(t.Context(), client.AddMemberRequest{Endpoint: visitor.endpoint})).must(t)
-	succeed(t, n.admin.RemoveMember(t.Context(), added.Member.Name))
+	succeed(t, n.admin.RemoveMember(t.Context(), added.Name))
 	writeRound(t, n, "log")
 
 	backup := n.backUp(t)
