@@ -14,3 +14,12 @@ func (m *Machine) Rows() int {
 		s.keys.leases.len() + s.keys.leasesByDeadline.len() + changes +
 		s.receipts.byID.len() + s.receipts.byAge.len()
 }
+
+// RewindSteps counts the steps of a walk over all that has changed since a version.
+func (m *Machine) RewindSteps(version int64, reverse bool) (steps int) {
+	r := m.freeze().history.changes.rewind(prefixSpan(""), Mark{Version: version}, reverse)
+	for ; r.Len() > 0; steps++ {
+		r.take()
+	}
+	return steps
+}

@@ -53,3 +53,14 @@ func TestThePastIsReadAcrossChaptersOfHistory(t *testing.T) {
 		t.Fatalf("%d of %d versions are in history, which should span chapters and have been trimmed", readable, len(past))
 	}
 }
+
+// A listing starts afresh after each folder, so it may meet the same key a thousand times.
+func TestAKeyWrittenOftenCostsAListingOfThePastOneStepAChapter(t *testing.T) {
+	n := newNode(t)
+	version := n.do("put hot first").GetVersion()
+	for range 2 * fsm.ChapterChanges {
+		n.do("put hot later")
+	}
+	equal(t, "steps", n.RewindSteps(version, false), 3)
+	equal(t, "steps in reverse", n.RewindSteps(version, true), 3)
+}

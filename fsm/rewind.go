@@ -79,7 +79,7 @@ func (j *journal) rewind(keys span, since Mark, reverse bool) *rewinder {
 // next returns the first change to the next key, or nil after the last key.
 func (r *rewinder) next() (first *change) {
 	for len(r.rests) > 0 && (first == nil || r.head(0).key() == first.key()) {
-		if c := r.take(); !c.at.less(r.since) && (first == nil || c.at.less(first.at)) {
+		if c := r.take(); c != nil && (first == nil || c.at.less(first.at)) {
 			first = c
 		}
 	}
@@ -93,19 +93,27 @@ func (r *rewinder) head(i int) *change {
 	return r.rests[i][0]
 }
 
+// take removes the next key from one chapter, and returns its first change there since the
+// mark, or nil. It searches, because one key's changes can fill every chapter.
 func (r *rewinder) take() *change {
-	c, rest := r.head(0), r.rests[0]
-	switch {
-	case len(rest) == 1:
-		heap.Pop(r)
-		return c
-	case r.reverse:
-		r.rests[0] = rest[:len(rest)-1]
-	default:
-		r.rests[0] = rest[1:]
+	key, rest := r.head(0).key(), r.rests[0]
+	var run []*change
+	if r.reverse {
+		i := sort.Search(len(rest), func(i int) bool { return rest[i].key() == key })
+		r.rests[0], run = rest[:i], rest[i:]
+	} else {
+		i := sort.Search(len(rest), func(i int) bool { return rest[i].key() != key })
+		run, r.rests[0] = rest[:i], rest[i:]
 	}
-	heap.Fix(r, 0)
-	return c
+	if len(r.rests[0]) == 0 {
+		heap.Pop(r)
+	} else {
+		heap.Fix(r, 0)
+	}
+	if i := sort.Search(len(run), func(i int) bool { return !run[i].at.less(r.since) }); i < len(run) {
+		return run[i]
+	}
+	return nil
 }
 
 func (r *rewinder) Len() int      { return len(r.rests) }
