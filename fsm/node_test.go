@@ -42,7 +42,9 @@ func (n *node) wait(d time.Duration) { n.now += d.Microseconds() }
 
 func (n *node) apply(cmd *logv1.Command) *logv1.Result {
 	n.index++
-	encoded := must(n.Apply(n.index, n.now, [][]byte{must(proto.Marshal(cmd))}))
+	logged := must(proto.Marshal(cmd))
+	encoded := must(n.Apply(n.index, n.now, [][]byte{logged}))
+	clear(logged) // neither the state nor the result may point into it
 	res := &logv1.Result{}
 	if err := proto.Unmarshal(encoded[0], res); err != nil {
 		n.t.Fatalf("decode result: %v", err)
