@@ -13,7 +13,9 @@ import (
 const beat = 250 * time.Millisecond
 
 func (t *transport) heartbeat(id string, term uint64) (*raftpb.Verdict, error) {
-	t.awaitBeat(id, term)
+	if t.awaitBeat(id, term); !t.group.leads(term) {
+		return nil, errNotLeader // a heartbeat now would put off the election
+	}
 	verdict, err := t.append(id, peer.Control, &raftpb.Append{Term: term})
 	if t.ctx.Err() == nil && !errors.Is(err, errStalled) && t.followers.heard(id, term, err == nil) {
 		if err != nil {
