@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -42,6 +43,9 @@ It exits with 3 if the key does not exist. A prefix without keys is no error.`,
 			res, err := c.DeleteWith(ctx, req)
 			if err == nil && res.Deleted == 0 && !*prefix {
 				err = keyNotFound(key, res.Header)
+				if strings.HasSuffix(key, "/") {
+					err = advise(err, "add --prefix to delete the keys under it")
+				}
 			}
 			if err != nil {
 				return out.refusal(err)

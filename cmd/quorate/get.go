@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -32,6 +33,8 @@ key does not exist.`,
 				return err
 			case !got.Found && at.value != nil:
 				return advise(fmt.Errorf("%w: %q did not exist at version %d", client.ErrKeyNotFound, args[0], at.get()), "try another version")
+			case !got.Found && strings.HasSuffix(args[0], "/"):
+				return advise(keyNotFound(args[0], got.Header), "`quorate list` shows the keys under a prefix")
 			case !got.Found:
 				return keyNotFound(args[0], got.Header)
 			case out.isJSON:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,6 +55,12 @@ type holding struct {
 type acquisition func(ctx context.Context, c *client.Client, out *printer) (*coord.Hold, error)
 
 func newHolding(cmd *cobra.Command) *holding {
+	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if words := cmd.Flags().Args(); len(words) > 1 { // the flag is most likely COMMAND's
+			return cmp.Or(takesNameAndCommand(cmd, words), err)
+		}
+		return suggestFlag(cmd, err)
+	})
 	h := &holding{remote: newRemote(cmd), ttl: coord.DefaultTTL}
 	addDuration(cmd, &h.ttl, "ttl", "how long others must wait if this process dies")
 	return h

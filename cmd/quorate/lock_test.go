@@ -205,6 +205,8 @@ func TestBadLockAndElectLinesAreRefused(t *testing.T) {
 		"lock":                                 "NAME is missing",
 		"lock -- echo hi":                      "NAME is missing",
 		"lock job":                             "COMMAND is missing",
+		"lock job ls -d .":                     "put -- between",
+		"lock job --json -- true":              "try -o json",
 		"lock job echo hi":                     "put -- between",
 		"lock job other -- true":               `unexpected argument "other"`,
 		"lock job --ttl 0s -- true":            "positive duration",

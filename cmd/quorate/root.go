@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // The help lists commands in the order in which they are added, which is that of their use.
@@ -91,7 +94,7 @@ func newGroup(name, short string, commands ...*cobra.Command) *cobra.Command {
 		if words := cmd.Flags().Args(); cmd == group && len(words) > 0 {
 			return unknownCommand(cmd, words[0]) // the flag is not what is wrong
 		}
-		return err
+		return suggestFlag(cmd, err)
 	})
 	group.AddCommand(commands...)
 	return group
@@ -108,4 +111,21 @@ func unknownCommand(group *cobra.Command, name string) error {
 		return usagef("unknown command %q; try `%s %s`", name, group.CommandPath(), near[0])
 	}
 	return usagef("unknown command %q; see `%s --help`", name, group.CommandPath())
+}
+
+// suggestFlag adds what to type, if err is about a flag that people bring from other tools.
+func suggestFlag(cmd *cobra.Command, err error) error {
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok {
+		return err
+	}
+	switch name := unknown.GetSpecifiedName(); {
+	case name == "json" && cmd.Flag("output") != nil:
+		return usagef("%w; try -o json", err)
+	case name == "endpoint" && cmd.Flag("endpoints") != nil:
+		return usagef("%w; try --endpoints", err)
+	case name == "prefix" && (cmd.CommandPath() == "quorate get" || cmd.CommandPath() == "quorate list"):
+		return usagef("%w; try `quorate list PREFIX`", err)
+	}
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,7 +48,12 @@ It rides out the failure of nodes. --timeout bounds only the wait for the watch 
 		} else if since.value != nil {
 			w.req.From = client.Since(since.get())
 		}
-		return r.stream(w.run)
+		return r.stream(func(ctx context.Context, c *client.Client, out *printer) error {
+			if !*prefix && strings.HasSuffix(args[0], "/") { // or it would seem to hang
+				out.notef("watching only the key %q; add --prefix for the keys under it", args[0])
+			}
+			return w.run(ctx, c, out)
+		})
 	}
 	return cmd
 }
