@@ -135,3 +135,16 @@ func TestRunningACluster(t *testing.T) {
 	ok(t, err)
 	equal(t, summary.SizeBytes, int64(file.Len()))
 }
+
+func TestTesting(t *testing.T) {
+	t.Parallel()
+	cluster := servertest.Start(t, servertest.Config{Nodes: 3})
+	c := cluster.Client() // or give cluster.Endpoints() to your own code
+
+	_, err := c.Put(t.Context(), "mode", []byte("fast"))
+	ok(t, err)
+	cluster.Kill(cluster.Leader())
+	got, err := c.Get(t.Context(), "mode") // still "fast"
+	ok(t, err)
+	equal(t, string(got.Value), "fast")
+}
