@@ -39,7 +39,11 @@ func openCore(t *testing.T, settings *pb.Settings) *Core {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
-	address := listener.Addr().String()
+	return openCoreOn(t, listener, listener.Addr().String(), settings)
+}
+
+func openCoreOn(t *testing.T, listener net.Listener, address string, settings *pb.Settings) *Core {
+	t.Helper()
 	c, err := Open(raftstore.Config{
 		Dir: t.TempDir(), Name: "n1", Listener: listener, Address: address, PeerAddress: address, Logger: slog.New(slog.DiscardHandler),
 	})

@@ -41,9 +41,14 @@ type Door struct {
 
 // Open starts to serve on the listener, which the Door closes. With a keeper it speaks TLS.
 func Open(c *core.Core, listener net.Listener, keeper *tlsport.Keeper) *Door {
+	return openFor(maxConnections, maxStreams, c, listener, keeper)
+}
+
+// openFor is Open for so many connections, of so many streams each.
+func openFor(connections int, streams uint32, c *core.Core, listener net.Listener, keeper *tlsport.Keeper) *Door {
 	options := []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(pb.MaxFrameBytes),
-		grpc.MaxConcurrentStreams(maxStreams),
+		grpc.MaxConcurrentStreams(streams),
 		grpc.StaticStreamWindowSize(streamWindowBytes),
 		grpc.StaticConnWindowSize(connectionWindowBytes),
 		grpc.ConnectionTimeout(handshakeTimeout),
@@ -83,7 +88,7 @@ func Open(c *core.Core, listener net.Listener, keeper *tlsport.Keeper) *Door {
 
 	d.tasks.Go(func() { c.FollowReadiness(report) })
 	d.tasks.Go(func() {
-		_ = d.server.Serve(netutil.LimitListener(listener, maxConnections)) // it ends only with the listener
+		_ = d.server.Serve(netutil.LimitListener(listener, connections)) // it ends only with the listener
 	})
 	return d
 }
