@@ -130,7 +130,7 @@ func (r *room) visit(ctx context.Context, c *client.Client, take acquire, weight
 }
 
 func TestExclusionHoldsThroughLeaderKillsAndPartitions(t *testing.T) {
-	s := begin(t, 3)
+	s := beginAlone(t, 3)
 	long := coord.WithTTL(patience)
 	mutexRoom, semaphoreRoom, rwRoom := &room{size: 1}, &room{size: 2}, &room{size: 100}
 	group, ctx := errgroup.WithContext(s.ctx)

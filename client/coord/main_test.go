@@ -36,6 +36,11 @@ type scene struct {
 
 func begin(t *testing.T, nodes int) *scene {
 	t.Parallel()
+	return beginAlone(t, nodes)
+}
+
+// beginAlone is for a test whose load could keep the others from renewing their leases.
+func beginAlone(t *testing.T, nodes int) *scene {
 	cluster := servertest.Start(t, servertest.Config{Nodes: nodes})
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)

@@ -43,8 +43,8 @@ func TestAReaderWaitsForEveryWriterAhead(t *testing.T) {
 }
 
 func TestAReaderFindsAWriterBehindPagesOfReaders(t *testing.T) {
-	s := begin(t, 1)
-	rw := coord.NewRWMutex(s.client, "rw")
+	s := beginAlone(t, 1)
+	rw := coord.NewRWMutex(s.client, "rw", coord.WithTTL(patience))
 	writer := try(rw.Lock(s.ctx)).ok(s)
 	readers := make([]*call[*coord.Hold], 2*coord.ReadersPerLook+2)
 	for i := range readers {
