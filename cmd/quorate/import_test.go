@@ -45,5 +45,5 @@ func TestAnImportThatFillsTheQuotaSaysHowFarItCameAndCanBeFinished(t *testing.T)
 		fmt.Fprintf(&lines, `{"key":"%0*d","value":"%s"}`+"\n", pb.MaxKeyBytes, i, strings.Repeat("v", pb.MaxValueBytes))
 	}
 	write(lines.String())
-	n1.do("import", file).ends(exitOK, "imported 5 keys")
+	startProcess(t, "quorate", "import", file, "--endpoints", n1.address, "--timeout", testPatience.String()).ends(exitOK, "imported 5 keys")
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -21,6 +22,10 @@ var (
 
 // TestMain puts this test binary on PATH as `quorate`, for tests that need real processes.
 func TestMain(m *testing.M) {
+	// Many tests wait out a timeout, so more of them than cores can run at once.
+	if err := flag.Set("test.parallel", "4"); err != nil {
+		panic(err)
+	}
 	testscript.Main(leakChecked{m}, map[string]func(){"quorate": main})
 }
 
