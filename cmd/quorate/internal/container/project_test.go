@@ -5,12 +5,14 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -55,6 +57,21 @@ func findCompose(t *testing.T) []string {
 	return nil
 }
 
+var buildBinary = sync.OnceValues(func() ([]byte, error) {
+	dir, err := os.MkdirTemp("", "quorate-test-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(dir)
+	path := filepath.Join(dir, "quorate")
+	build := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/quorate")
+	build.Dir, build.Env = repository, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux")
+	if output, err := build.CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("%w: %s", err, output)
+	}
+	return os.ReadFile(path)
+})
+
 func up(t *testing.T) *project {
 	p := &project{t: t, tool: findCompose(t), name: "quoratetest" + strings.ToLower(rand.Text()[:10]), dir: t.TempDir()}
 	p.write("compose.test.yaml", []byte(noOutsideDNS))
@@ -65,10 +82,12 @@ func up(t *testing.T) *project {
 		}
 		p.write(name, text)
 	}
-	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", filepath.Join(p.dir, "quorate"), "./cmd/quorate")
-	build.Dir, build.Env = repository, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux")
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
+	binary, err := buildBinary()
+	if err == nil {
+		err = os.WriteFile(filepath.Join(p.dir, "quorate"), binary, 0o755) // the image's user is not its owner
+	}
+	if err != nil {
+		t.Fatal(err)
 	}
 	t.Cleanup(func() {
 		if t.Failed() {
