@@ -19,11 +19,11 @@ import (
 // testPatience is how long a test waits for what must happen, on a busy machine.
 const testPatience = time.Minute
 
-// waitUntil polls until done reports true.
+// waitUntil polls until done reports true, less often as the wait grows.
 func waitUntil(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(testPatience); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for began := time.Now(); !done(); time.Sleep(5*time.Millisecond + min(time.Since(began)/10, 50*time.Millisecond)) {
+		if time.Since(began) > testPatience {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
