@@ -62,7 +62,7 @@ var buildBinary = sync.OnceValues(func() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(dir)
+	defer func() { _ = os.RemoveAll(dir) }()
 	path := filepath.Join(dir, "quorate")
 	build := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/quorate")
 	build.Dir, build.Env = repository, append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux")
