@@ -19,9 +19,23 @@ type entry struct {
 	createVersion int64
 	writes        int64
 	modifiedUS    int64
+	*extras       // never nil, and shared
+}
+
+// extras is what most entries do without. They share noExtras, and are a third smaller.
+type extras struct {
 	lifetime
 	meta  []uint64
 	flags uint32
+}
+
+var noExtras = new(extras)
+
+func newExtras(life lifetime, meta []uint64, flags uint32) *extras {
+	if life == (lifetime{}) && len(meta) == 0 && flags == 0 {
+		return noExtras
+	}
+	return &extras{life, meta, flags}
 }
 
 // lifetime says when a key ends: at its own deadline, with a lease, or never.

@@ -55,7 +55,7 @@ func (s *step) put(op *quoratev1.PutOp) *quoratev1.Error {
 	if refusal != nil {
 		return refusal
 	}
-	s.write(before, &entry{key: key, value: op.GetValue(), lifetime: life, meta: op.GetMeta(), flags: op.GetFlags()})
+	s.write(before, &entry{key: key, value: op.GetValue(), extras: newExtras(life, op.GetMeta(), op.GetFlags())})
 	return nil
 }
 
@@ -93,13 +93,16 @@ func (s *step) add(op *quoratev1.AddOp, out *quoratev1.OperationResult) *quorate
 	if refusal != nil {
 		return refusal
 	}
-	after := &entry{key: key}
+	after := &entry{key: key, value: strconv.AppendInt(nil, sum, 10)}
 	if before != nil {
-		*after = *before
-	} else if after.lifetime, refusal = s.resolve(op.GetLifetime(), lifetime{}); refusal != nil {
-		return refusal
+		after.extras = before.extras
+	} else {
+		life, refusal := s.resolve(op.GetLifetime(), lifetime{})
+		if refusal != nil {
+			return refusal
+		}
+		after.extras = newExtras(life, nil, 0)
 	}
-	after.value = strconv.AppendInt(nil, sum, 10)
 	s.write(before, after)
 	out.Entry, out.Sum = s.keys.show(after, s.now), sum
 	return nil
@@ -139,14 +142,16 @@ func (s *step) touch(op *quoratev1.TouchOp, out *quoratev1.OperationResult) (ref
 	if before == nil {
 		return nil
 	}
-	after := *before
+	life := before.lifetime
 	if op.GetLifetime().GetKind() != nil {
-		if after.lifetime, refusal = s.resolve(op.GetLifetime(), before.lifetime); refusal != nil {
+		if life, refusal = s.resolve(op.GetLifetime(), life); refusal != nil {
 			return refusal
 		}
-	} else if before.ttlMS != 0 {
-		after.lifetime = countdown(before.ttlMS, s.now)
+	} else if life.ttlMS != 0 {
+		life = countdown(life.ttlMS, s.now)
 	}
+	after := *before
+	after.extras = newExtras(life, before.meta, before.flags)
 	s.change(touched, before, &after)
 	out.Entry = s.keys.show(&after, s.now)
 	out.Entry.Value = nil

@@ -147,6 +147,7 @@ func loadEntry(e *logv1.StoredEntry) *entry {
 	if e == nil {
 		return nil
 	}
+	life := lifetime{ttlMS: e.GetTtlMs(), deadlineUS: e.GetDeadlineUs(), lease: e.GetLease()}
 	return &entry{
 		key:           string(e.GetKey()),
 		value:         e.GetValue(),
@@ -154,8 +155,6 @@ func loadEntry(e *logv1.StoredEntry) *entry {
 		createVersion: e.GetCreateVersion(),
 		writes:        e.GetWrites(),
 		modifiedUS:    e.GetModifiedUs(),
-		lifetime:      lifetime{ttlMS: e.GetTtlMs(), deadlineUS: e.GetDeadlineUs(), lease: e.GetLease()},
-		meta:          e.GetMeta(),
-		flags:         e.GetFlags(),
+		extras:        newExtras(life, e.GetMeta(), e.GetFlags()),
 	}
 }

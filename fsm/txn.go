@@ -84,7 +84,7 @@ func holds(c *quoratev1.Condition, e *entry) bool {
 func compare(c *quoratev1.Condition, e *entry) (order int, ok bool) {
 	exists := e != nil
 	if !exists {
-		e = &entry{}
+		e = &entry{extras: noExtras}
 	}
 	switch operand := c.GetOperand().(type) {
 	case *quoratev1.Condition_Version:
