@@ -12,7 +12,7 @@ import (
 // collect all the time, and one with much would need twice the memory.
 const (
 	roomForGarbageBytes        = 128 << 20
-	minGCPercent, maxGCPercent = 40, 150
+	minGCPercent, maxGCPercent = 80, 150
 )
 
 // paceCollector leaves about the same room for garbage whatever is live, within those
