@@ -35,6 +35,7 @@ type barrier struct {
 
 	mu      sync.Mutex
 	next    *round    // nil while nobody waits
+	running bool      // a round is under way
 	fresh   time.Time // when the last good round began
 	stopped bool
 }
@@ -85,6 +86,13 @@ func (b *barrier) gathered() int {
 	return b.next.reads
 }
 
+// waitedOn reports whether a read is waiting for a round, or is in one.
+func (b *barrier) waitedOn() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.running || b.next != nil
+}
+
 func (b *barrier) run(ctx context.Context, read func() (*raftpb.ReadIndex, error)) {
 	for stopped, busy := false, false; !stopped; {
 		select {
@@ -97,18 +105,19 @@ func (b *barrier) run(ctx context.Context, read func() (*raftpb.ReadIndex, error
 		}
 		b.mu.Lock()
 		r := b.next
-		b.next, b.stopped = nil, stopped
+		b.next, b.running, b.stopped = nil, r != nil, stopped
 		b.mu.Unlock()
 		if r == nil {
 			continue
 		}
 		busy = r.reads > 1
 		began := time.Now()
-		if r.point, r.err = read(); r.err == nil {
-			b.mu.Lock()
+		r.point, r.err = read()
+		b.mu.Lock()
+		if b.running = false; r.err == nil {
 			b.fresh = began
-			b.mu.Unlock()
 		}
+		b.mu.Unlock()
 		close(r.done)
 	}
 }

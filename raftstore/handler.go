@@ -59,13 +59,17 @@ func (h handler) append(ctx context.Context, from string, a *raftpb.Append) (*ra
 			h.clock.observe(a.Clock)
 		}
 	}
-	waiting := h.applier.index.watched()
+	waiting := h.waitedOn()
 	verdict, err := h.inbox.append(ctx, from, a)
 	if err == nil {
-		verdict.Waiting = waiting || h.applier.index.watched()
+		verdict.Waiting = waiting || h.waitedOn()
 	}
 	return verdict, err
 }
+
+// waitedOn reports whether anything here waits for commits. That includes a read that has
+// yet to learn which: the leader would otherwise put off its notice.
+func (h handler) waitedOn() bool { return h.barrier.waitedOn() || h.applier.index.watched() }
 
 func (h handler) vote(ctx context.Context, from string, v *raftpb.Vote) (*raftpb.Verdict, error) {
 	verdict, err := h.inbox.vote(ctx, from, v)

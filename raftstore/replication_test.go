@@ -135,9 +135,14 @@ func TestASpareFollowerIsNotHeldBackFromARead(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withCluster(t, 3, func(t *testing.T, c *cluster) {
 				leader := c.leader()
-				c.write(leader, "settles who is spare")
-				time.Sleep(time.Second)
+				// The reads that formed the cluster have left a watch on each follower, the
+				// leader's note of it, and a rung bell. Each write uses up one of them.
+				for range 3 {
+					c.write(leader, "settles who is spare")
+					time.Sleep(time.Second)
+				}
 				c.write(leader, "x")
+				synctest.Wait()
 				index, behind := leader.Progress().Applied, 0
 				for _, n := range c.others(leader) {
 					if n.Progress().LastIndex < index {
