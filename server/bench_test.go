@@ -32,13 +32,14 @@ func timePut(b *testing.B, c *client.Client) time.Duration {
 	return time.Since(began)
 }
 
-// timeWrites returns how long 64 callers take for 400 writes each.
+// timeWrites returns how long 64 callers take for 4,000 writes each. That spans
+// several collections, so the one that opening watches sets off does not dominate.
 func timeWrites(b *testing.B, c *client.Client) time.Duration {
 	began := time.Now()
 	var callers errgroup.Group
 	for caller := range 64 {
 		callers.Go(func() (err error) {
-			for i := 0; i < 400 && err == nil; i++ {
+			for i := 0; i < 4000 && err == nil; i++ {
 				_, err = c.Put(b.Context(), "busy/"+strconv.Itoa(caller), nil)
 			}
 			return err
