@@ -3,11 +3,13 @@ package raftstore
 import (
 	"github.com/hashicorp/raft"
 
+	"github.com/quorate-kv/quorate/raftstore/internal/disk"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
 // flight is an append that was sent before the library asked for it.
 type flight struct {
+	after   disk.Position // the entry before its first
 	through uint64        // its last index
 	done    chan struct{} // closed once verdict is set
 	verdict *raftpb.Verdict
@@ -22,24 +24,28 @@ func (t *transport) sendAhead(entries []*raft.Log) {
 		return
 	}
 	commit := t.group.raft().CommitIndex()
-	for _, id := range t.group.members() {
-		if id == t.group.self {
-			continue
-		}
-		if spare, _ := t.followers.spare(id, first.Term, t.group.voters()); spare {
-			continue
-		}
-		t.followers.with(id, first.Term, func(f *follower) {
-			if at := f.match; at.Index+1 == first.Index {
-				sent := &flight{through: last.Index, done: make(chan struct{})}
-				f.flight = sent
-				t.senders.Go(func() {
-					defer close(sent.done)
-					sent.verdict, _ = t.sendEntries(id, first.Term, at, entries, commit, false) // replicate tries again
-				})
-			}
+	for id, f := range t.followers.startFlights(first.Term, first.Index, last.Index, t.group.members(), t.group.voters()) {
+		t.senders.Go(func() {
+			defer close(f.done)
+			f.verdict, _ = t.sendEntries(id, first.Term, f.after, entries, commit, false) // replicate tries again
 		})
 	}
+}
+
+// startFlights returns a flight for each follower that is needed, and has all entries
+// before first. It judges all at one moment: a follower that was passed over for being
+// behind could otherwise catch up, and make the next seem spare.
+func (fs *followers) startFlights(term, first, last uint64, members, voters []string) map[string]*flight {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	flights := map[string]*flight{}
+	for _, id := range members {
+		if f := fs.byID[id]; term == fs.term && f != nil && !fs.judgeSpare(f, voters) && f.match.Index+1 == first {
+			f.flight = &flight{after: f.match, through: last, done: make(chan struct{})}
+			flights[id] = f.flight
+		}
+	}
+	return flights
 }
 
 // landed returns a follower's acceptance of req, if its entries were sent ahead.

@@ -16,24 +16,27 @@ func (t *transport) holdBack(id string, term uint64, entries []*raft.Log) {
 	if len(entries) == 0 || len(entries) == maxAppendEntries { // a notice, or it is catching up
 		return
 	}
-	if spare, hurry := t.followers.spare(id, term, t.group.voters()); spare {
+	var (
+		spare  bool
+		hurry  bell
+		voters = t.group.voters()
+	)
+	t.followers.with(id, term, func(f *follower) { spare, hurry = t.followers.judgeSpare(f, voters), f.hurry })
+	if spare {
 		pause(t.ctx, spareDelay, hurry)
 	}
 }
 
-// spare reports whether nothing waits on a follower, and there is a majority without it:
-// the leader, and voters that are as far along and not spare themselves. If one of those
-// stalls, this one overtakes it and is needed again.
-func (fs *followers) spare(id string, term uint64, voters []string) (spare bool, hurry bell) {
-	fs.with(id, term, func(own *follower) {
-		quorum := 1
-		for _, voter := range voters {
-			if f := fs.byID[voter]; f != nil && f != own && !f.failing && !f.spare && f.match.Index >= own.match.Index {
-				quorum++
-			}
+// judgeSpare decides whether nothing waits on a follower, and there is a majority without
+// it: the leader, and voters that are as far along and not spare themselves. If one of those
+// stalls, this one overtakes it and is needed again. The caller holds the lock.
+func (fs *followers) judgeSpare(own *follower, voters []string) bool {
+	quorum := 1
+	for _, voter := range voters {
+		if f := fs.byID[voter]; f != nil && f != own && !f.failing && !f.spare && f.match.Index >= own.match.Index {
+			quorum++
 		}
-		own.spare = !own.waiting && quorum >= majority(voters)
-		spare, hurry = own.spare, own.hurry
-	})
-	return spare, hurry
+	}
+	own.spare = !own.waiting && quorum >= majority(voters)
+	return own.spare
 }
