@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
@@ -75,9 +73,6 @@ func (e *elector) suspect() string {
 func (e *elector) run(ctx context.Context) {
 	for wait := time.Duration(0); pause(ctx, wait, e.wake); {
 		own := e.report()
-		if own.Leaderless {
-			e.forgetLeader(ctx)
-		}
 		standing := own.Leaderless && own.Eligible
 		if standing && e.canvass(ctx, own) {
 			_, _ = e.stand(ctx, own.Term) // it fails only as the node stops
@@ -133,16 +128,5 @@ func (e *elector) stand(ctx context.Context, term uint64) (*raftpb.Verdict, erro
 			e.heard(e.group.self) // so that nobody else stands meanwhile
 		}
 		return ok
-	})
-}
-
-// forgetLeader clears the leader that a candidate remembers. A node that stands and
-// loses stays a candidate even as it follows the winner, and the library times a leader
-// out only for followers. It would seem to have one for good, and refuse every pre-vote.
-// Told to stand again, a candidate forgets its leader and starts no new election.
-func (e *elector) forgetLeader(ctx context.Context) {
-	_, _ = e.inbox.standIf(ctx, e.group.self, func() bool { // it fails only as the node stops
-		_, leader := e.group.raft().LeaderWithID()
-		return leader != "" && e.group.raft().State() == raft.Candidate && e.untilSuspicion() <= 0
 	})
 }

@@ -3,6 +3,7 @@ package raftstore
 import (
 	"context"
 	"io"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -18,7 +19,8 @@ type inbox struct {
 	snapshots *disk.Snapshots
 	// turn admits one call at a time, so that no other gets between a check and the
 	// call that relies on it.
-	turn chan struct{}
+	turn       chan struct{}
+	takingOver *atomic.Bool // see takeOverFlag; set once Raft has started
 }
 
 func newInbox(stopped <-chan struct{}, consumer chan<- raft.RPC, snapshots *disk.Snapshots) *inbox {
@@ -29,6 +31,9 @@ func (in *inbox) inTurn(ctx context.Context, call func() (*raftpb.Verdict, error
 	select {
 	case in.turn <- struct{}{}:
 		defer func() { <-in.turn }()
+		if err := in.endTakeOver(ctx); err != nil {
+			return nil, err
+		}
 		return call()
 	case <-ctx.Done():
 		return nil, ctx.Err()
@@ -118,16 +123,5 @@ func (in *inbox) install(ctx context.Context, from string, i *raftpb.Install, bo
 			LastLogIndex: meta.GetIndex(), LastLogTerm: meta.GetTerm(),
 			Configuration: meta.GetConfiguration(), ConfigurationIndex: meta.GetConfigurationIndex(),
 		}, body)
-	})
-}
-
-// standIf starts an election at once, if ok still holds. The library's TimeoutNow
-// skips the pre-vote, and checks neither the term nor the node's state.
-func (in *inbox) standIf(ctx context.Context, self string, ok func() bool) (*raftpb.Verdict, error) {
-	return in.inTurn(ctx, func() (*raftpb.Verdict, error) {
-		if !ok() {
-			return &raftpb.Verdict{}, nil
-		}
-		return in.deliver(ctx, &raft.TimeoutNowRequest{RPCHeader: header(self)}, nil)
 	})
 }

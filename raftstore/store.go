@@ -109,6 +109,7 @@ func (s *Store) startRaft() error {
 		return errors.Join(err, context.Cause(s.ctx))
 	}
 	s.group.node.Store(node)
+	s.inbox.takingOver = takeOverFlag(node)
 	return nil
 }
 
