@@ -15,13 +15,13 @@ import (
 	"github.com/quorate-kv/quorate/raftstore/internal/disk"
 )
 
-func TestALeaderWithAFrozenDiskIsReplacedWithinFiveSeconds(t *testing.T) {
+func TestALeaderWithAFrozenDiskIsReplacedAsSoonAsItFallsSilent(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		old := c.leader()
 		var l load
 		l.run(c.nodes...)
 		old.drive.freeze()
-		within(t, 5*time.Second, "failover", func() { c.write(c.leader(c.others(old)...), "x") })
+		within(t, stallLimit+leaderSilence+blink, "failover", func() { c.write(c.leader(c.others(old)...), "x") })
 		within(t, patience+blink, "a refusal by the frozen node", func() {
 			if _, err := old.write("y"); !errors.Is(err, ErrUnavailable) {
 				t.Errorf("a write through the frozen node: %v", err)

@@ -102,12 +102,13 @@ func (s *Store) report() *raftpb.Report {
 	if base := s.dir.Snapshots.Latest(); base.Index > last.Index {
 		last = base
 	}
-	state := s.group.raft().State()
+	state, hung := s.group.raft().State(), s.dir.Stalled() > stallLimit
 	return &raftpb.Report{
 		Term: s.group.raft().CurrentTerm(), LastIndex: last.Index, LastTerm: last.Term,
 		Applied: s.applier.index.load(), Clock: s.clock.estimate(),
-		Leaderless: state != raft.Leader && s.elector.untilSuspicion() <= 0,
-		Eligible: state == raft.Follower && !s.leaving.Load() && !s.outside.Load() && s.dir.Stalled() <= stallLimit &&
+		// A leader whose disk hangs cannot step down, and must not hold up its successor.
+		Leaderless: (state != raft.Leader || hung) && s.elector.untilSuspicion() <= 0,
+		Eligible: state == raft.Follower && !s.leaving.Load() && !s.outside.Load() && !hung &&
 			s.ClusterID() != "" && slices.Contains(s.group.voters(), s.group.self),
 	}
 }
