@@ -24,6 +24,9 @@ func TestElectRunsOneLeaderAtATimeAndShowsWho(t *testing.T) {
 	blue.stdin.Close()
 	blue.exits(exitOK, "")
 	observer.says(fmt.Sprintf(`, pid %d"`, unnamed.Process.Pid))
+	if next := unnamed.token(); next <= token { // its command runs by now, which the observer cannot tell
+		t.Errorf("the fencing token went from %d to %d", token, next)
+	}
 
 	_, err := s.client.RevokeLease(s.ctx, s.queue()[0].Lease)
 	s.check(err)
