@@ -54,8 +54,9 @@ func increment(current client.GetResponse) ([]byte, error) {
 // addsEach is smaller under the race detector.
 var addsEach = 100
 
+// This one runs alone. Its goroutines would keep the nodes of other tests waiting for a
+// processor, and those would count as silent.
 func TestSixtyFourClientsAddAHundredTimesEach(t *testing.T) {
-	t.Parallel()
 	for name, way := range map[string]struct {
 		nodes  int
 		addOne func(context.Context, *client.Client) error
@@ -65,7 +66,6 @@ func TestSixtyFourClientsAddAHundredTimesEach(t *testing.T) {
 		"Update": {1, func(ctx context.Context, c *client.Client) error { return try(c.Update(ctx, "n", increment)).err }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
 			cluster := servertest.Start(t, servertest.Config{Nodes: way.nodes})
 			clients := make([]*client.Client, 64)
 			for i := range clients {
@@ -146,6 +146,10 @@ func TestLeaseIsKeptWhileItsLeaderStallsBeyondItsTTL(t *testing.T) {
 		t.Fatal(context.Cause(lease.Context()))
 	}
 	cluster.Heal()
-	equal(t, "found through the old leader", get(ctx, t, pinned(t, cluster.Endpoints()[leader]), "k").Found, true)
-	equal(t, "the context's error", lease.Context().Err(), nil)
+	found := get(ctx, t, pinned(t, cluster.Endpoints()[leader]), "k").Found
+	// In this order, a missing key means that the lease ended behind its holder's back.
+	if lease.Context().Err() != nil {
+		t.Fatal(context.Cause(lease.Context()))
+	}
+	equal(t, "found through the old leader", found, true)
 }
