@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/frame"
@@ -46,14 +47,35 @@ func (n *Network) serveUpload(conn net.Conn, from string, handler Handler) {
 		return
 	}
 	body := frame.NewReader(moving{conn})
-	resp := handler.Handle(n.ctx, from, req, body)
-	if n.ctx.Err() != nil {
-		return // the handler gave up, and whom it lent the body to may still hold it
-	}
+	lent := &loan{body: body}
+	resp := handler.Handle(n.ctx, from, req, lent)
+	lent.recall()
 	// The sender reads the response only once it has sent everything.
 	if _, err := io.Copy(io.Discard, body); err == nil {
 		_ = frame.Write(moving{conn}, resp) // if this is lost, the sender tries again
 	}
+}
+
+// loan is a body that can be taken back. A handler that gives up, as when its node's disk
+// fails, may have passed the body to a goroutine that still reads it.
+type loan struct {
+	mu   sync.Mutex
+	body io.Reader // nil once recalled
+}
+
+func (l *loan) Read(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.body == nil {
+		return 0, net.ErrClosed
+	}
+	return l.body.Read(p)
+}
+
+func (l *loan) recall() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.body = nil
 }
 
 // moving gives each read and write of a connection a deadline of its own.
