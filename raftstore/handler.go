@@ -102,7 +102,7 @@ func (s *Store) report() *raftpb.Report {
 	if base := s.dir.Snapshots.Latest(); base.Index > last.Index {
 		last = base
 	}
-	state, hung := s.group.raft().State(), s.dir.Stalled() > stallLimit
+	state, hung := s.group.raft().State(), hangs(s.dir)
 	return &raftpb.Report{
 		Term: s.group.raft().CurrentTerm(), LastIndex: last.Index, LastTerm: last.Term,
 		Applied: s.applier.index.load(), Clock: s.clock.estimate(),

@@ -73,7 +73,7 @@ func (s *Store) start(cfg Config) error {
 	s.applier.grew = compactor.grew
 	s.transport = newTransport(s.ctx, s.group, s.roster, s.clock, s.dir, compactor.due, s.logger)
 	s.inbox = newInbox(s.ctx.Done(), s.transport.consumer, s.dir.Snapshots)
-	s.tracker = newTracker(s.ctx, s.group, s.roster, s.dir.Stalled, s.meter, s.logger)
+	s.tracker = newTracker(s.ctx, s.group, s.roster, s.dir, s.meter, s.logger)
 	s.barrier = newBarrier()
 	s.elector = newElector(s.group, s.inbox, s.report)
 

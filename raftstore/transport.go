@@ -136,7 +136,7 @@ func (t *transport) append(id string, lane peer.Lane, req *raftpb.Append) (*raft
 }
 
 func (t *transport) send(id string, lane peer.Lane, req *raftpb.Request) (*raftpb.Verdict, error) {
-	if t.dir.Stalled() > stallLimit {
+	if hangs(t.dir) {
 		return nil, errStalled // the silence makes the others elect a leader
 	}
 	timeout := callTimeout

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/disk"
 )
 
 const (
@@ -14,6 +16,8 @@ const (
 	stallLimit = 2 * time.Second
 	stallCheck = stallLimit / 4
 )
+
+func hangs(dir *disk.Dir) bool { return dir.Stalled() > stallLimit }
 
 // view is who leads, for as long as that lasts.
 type view struct {
@@ -49,7 +53,7 @@ type tracker struct {
 	ctx     context.Context
 	group   *group
 	roster  *roster
-	stalled func() time.Duration
+	dir     *disk.Dir
 	meter   Meter
 	logger  *slog.Logger
 	wake    bell
@@ -57,8 +61,8 @@ type tracker struct {
 	elected uint64 // the last term that had a leader
 }
 
-func newTracker(ctx context.Context, g *group, r *roster, stalled func() time.Duration, meter Meter, logger *slog.Logger) *tracker {
-	t := &tracker{ctx: ctx, group: g, roster: r, stalled: stalled, meter: meter, logger: logger, wake: newBell()}
+func newTracker(ctx context.Context, g *group, r *roster, dir *disk.Dir, meter Meter, logger *slog.Logger) *tracker {
+	t := &tracker{ctx: ctx, group: g, roster: r, dir: dir, meter: meter, logger: logger, wake: newBell()}
 	first := &view{formed: r.manifest.Cluster() != "", since: time.Now()}
 	first.ctx, first.end = context.WithCancel(ctx)
 	t.view.store(first)
@@ -73,8 +77,8 @@ func (t *tracker) run() {
 	}))
 	hung := false
 	for live := true; live; live = pause(t.ctx, stallCheck, t.wake) {
-		if was := hung; was != (t.stalled() > stallLimit) {
-			if hung = !was; hung {
+		if hangs(t.dir) != hung {
+			if hung = !hung; hung {
 				t.logger.Error("the disk is not answering; standing aside until it does")
 			} else {
 				t.logger.Info("the disk is answering again")
