@@ -25,7 +25,8 @@ type node struct {
 
 	met, handled atomic.Int64
 	mistaken     chan string
-	held         chan struct{} // hears of a call that says "hold", which is never answered
+	held         chan struct{}  // hears of a call that says "hold", which is never answered
+	unread       chan io.Reader // gets the body of an upload that says "give up"
 }
 
 func listen(t *testing.T) net.Listener {
@@ -41,7 +42,7 @@ func start(t *testing.T, cluster, id, calls string) *node {
 	listener := listen(t)
 	n := &node{
 		cluster: cluster, id: id, address: listener.Addr().String(), calls: calls,
-		mistaken: make(chan string, 1), held: make(chan struct{}, 1),
+		mistaken: make(chan string, 1), held: make(chan struct{}, 1), unread: make(chan io.Reader, 1),
 	}
 	n.Network = NewNetwork(n, nil)
 	n.Serve(listener, n)
@@ -59,7 +60,9 @@ func (n *node) HungUp(string)                    {}
 func (n *node) Handle(ctx context.Context, from string, req *raftpb.Request, body io.Reader) *raftpb.Response {
 	n.handled.Add(1)
 	text := req.GetForward().GetBody()
-	if body != nil {
+	if string(text) == "give up" {
+		n.unread <- body
+	} else if body != nil {
 		var err error
 		if text, err = io.ReadAll(body); err != nil {
 			text = []byte(err.Error())
@@ -72,8 +75,12 @@ func (n *node) Handle(ctx context.Context, from string, req *raftpb.Request, bod
 	return &raftpb.Response{Body: append([]byte(from+": "), text...)}
 }
 
+func saying(text string) *raftpb.Request {
+	return &raftpb.Request{Kind: &raftpb.Request_Forward{Forward: &raftpb.Forward{Body: []byte(text)}}}
+}
+
 func (n *node) say(ctx context.Context, text string) (string, error) {
-	resp, err := n.Call(ctx, "callee", Control, &raftpb.Request{Kind: &raftpb.Request_Forward{Forward: &raftpb.Forward{Body: []byte(text)}}})
+	resp, err := n.Call(ctx, "callee", Control, saying(text))
 	return string(resp.GetBody()), err
 }
 
@@ -154,5 +161,17 @@ func TestAnUploadArrivesWholeOrFails(t *testing.T) {
 	unreadable := errors.New("unreadable")
 	if _, err := caller.Upload(t.Context(), "callee", &raftpb.Request{}, io.MultiReader(bytes.NewReader(body), iotest.ErrReader(unreadable))); !errors.Is(err, unreadable) {
 		t.Errorf("an upload whose body failed: %v", err)
+	}
+}
+
+func TestAHandlerThatGivesUpAnUploadIsAnsweredForAndLosesTheBody(t *testing.T) {
+	callee := start(t, "ours", "callee", "")
+	caller := start(t, "ours", "caller", callee.address)
+	body := bytes.NewReader(bytes.Repeat([]byte("snapshot"), 100_000))
+	if resp, err := caller.Upload(t.Context(), "callee", saying("give up"), body); err != nil || string(resp.Body) != "caller: give up" {
+		t.Fatalf("got %q and %v", resp.GetBody(), err)
+	}
+	if n, err := (<-callee.unread).Read(make([]byte, 1)); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("a late read of the body got %d bytes and %v", n, err)
 	}
 }
