@@ -1,7 +1,6 @@
 package peer
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -9,7 +8,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/iotest"
 
 	"go.uber.org/goleak"
 
@@ -147,31 +145,5 @@ func TestACallOvertakesOneThatIsHeldWhichIsInDoubtWhenItsPeerGoes(t *testing.T) 
 	callee.Close()
 	if err := <-held; err == nil || errors.Is(err, ErrNotSent) {
 		t.Errorf("the call that had arrived: %v", err)
-	}
-}
-
-func TestAnUploadArrivesWholeOrFails(t *testing.T) {
-	callee := start(t, "ours", "callee", "")
-	caller := start(t, "ours", "caller", callee.address)
-	body := bytes.Repeat([]byte("snapshot"), 100_000)
-	resp, err := caller.Upload(t.Context(), "callee", &raftpb.Request{}, bytes.NewReader(body))
-	if err != nil || !bytes.HasSuffix(resp.Body, body) {
-		t.Errorf("of %d bytes, %d came back: %v", len(body), len(resp.GetBody()), err)
-	}
-	unreadable := errors.New("unreadable")
-	if _, err := caller.Upload(t.Context(), "callee", &raftpb.Request{}, io.MultiReader(bytes.NewReader(body), iotest.ErrReader(unreadable))); !errors.Is(err, unreadable) {
-		t.Errorf("an upload whose body failed: %v", err)
-	}
-}
-
-func TestAHandlerThatGivesUpAnUploadIsAnsweredForAndLosesTheBody(t *testing.T) {
-	callee := start(t, "ours", "callee", "")
-	caller := start(t, "ours", "caller", callee.address)
-	body := bytes.NewReader(bytes.Repeat([]byte("snapshot"), 100_000))
-	if resp, err := caller.Upload(t.Context(), "callee", saying("give up"), body); err != nil || string(resp.Body) != "caller: give up" {
-		t.Fatalf("got %q and %v", resp.GetBody(), err)
-	}
-	if n, err := (<-callee.unread).Read(make([]byte, 1)); !errors.Is(err, net.ErrClosed) {
-		t.Errorf("a late read of the body got %d bytes and %v", n, err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"time"
 
@@ -11,11 +12,15 @@ import (
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
-// digestTimeout is how long the recipient of an upload may work on it before it answers.
-const digestTimeout = 5 * time.Minute
+const (
+	// digestTimeout is how long the recipient of an upload may work on it before it answers.
+	digestTimeout = 5 * time.Minute
+	// pulseInterval is how often it says meanwhile that it is still there.
+	pulseInterval = silenceLimit / 5
+)
 
 // Upload sends req with a body of any length, on a connection of its own. It
-// fails if the transfer stops moving, however long the whole takes.
+// fails if the transfer stops moving or the recipient falls silent, however long the whole takes.
 func (n *Network) Upload(ctx context.Context, to string, req *raftpb.Request, body io.Reader) (*raftpb.Response, error) {
 	conn, err := n.connect(ctx, to, true)
 	if err != nil {
@@ -34,11 +39,13 @@ func (n *Network) Upload(ctx context.Context, to string, req *raftpb.Request, bo
 	if err := chunks.End(); err != nil {
 		return nil, err
 	}
-	if err := conn.SetReadDeadline(time.Now().Add(digestTimeout)); err != nil {
-		return nil, err
+	for sent := time.Now(); time.Since(sent) < digestTimeout; {
+		resp := new(raftpb.Response)
+		if err := frame.Read(moving{conn}, resp, maxFrameBytes); err != nil || !resp.Pending {
+			return resp, err
+		}
 	}
-	resp := new(raftpb.Response)
-	return resp, frame.Read(conn, resp, maxFrameBytes)
+	return nil, os.ErrDeadlineExceeded
 }
 
 func (n *Network) serveUpload(conn net.Conn, from string, handler Handler) {
@@ -48,11 +55,34 @@ func (n *Network) serveUpload(conn net.Conn, from string, handler Handler) {
 	}
 	body := frame.NewReader(moving{conn})
 	lent := &loan{body: body}
+	stop := pulse(conn)
 	resp := handler.Handle(n.ctx, from, req, lent)
 	lent.recall()
 	// The sender reads the response only once it has sent everything.
-	if _, err := io.Copy(io.Discard, body); err == nil {
+	_, err := io.Copy(io.Discard, body)
+	if stop(); err == nil {
 		_ = frame.Write(moving{conn}, resp) // if this is lost, the sender tries again
+	}
+}
+
+// pulse says on conn that a response is pending, until stop is called. Its writes have no
+// deadline before that, as nobody reads them while the body is being sent.
+func pulse(conn net.Conn) (stop func()) {
+	var pulsing sync.WaitGroup
+	stopped := make(chan struct{})
+	pulsing.Go(func() {
+		for err := error(nil); err == nil; err = frame.Write(conn, &raftpb.Response{Pending: true}) {
+			select {
+			case <-time.After(pulseInterval):
+			case <-stopped:
+				return
+			}
+		}
+	})
+	return func() {
+		close(stopped)
+		_ = conn.SetWriteDeadline(time.Now().Add(silenceLimit)) // it fails only if conn is closed
+		pulsing.Wait()
 	}
 }
 

@@ -752,7 +752,9 @@ type Response struct {
 	// For read_index: the index.
 	ReadIndex *ReadIndex `protobuf:"bytes,6,opt,name=read_index,json=readIndex,proto3" json:"read_index,omitempty"`
 	// For forward and question: the answer.
-	Body          []byte `protobuf:"bytes,7,opt,name=body,proto3" json:"body,omitempty"`
+	Body []byte `protobuf:"bytes,7,opt,name=body,proto3" json:"body,omitempty"`
+	// For an upload: the recipient is still at work, and another Response follows.
+	Pending       bool `protobuf:"varint,8,opt,name=pending,proto3" json:"pending,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -834,6 +836,13 @@ func (x *Response) GetBody() []byte {
 		return x.Body
 	}
 	return nil
+}
+
+func (x *Response) GetPending() bool {
+	if x != nil {
+		return x.Pending
+	}
+	return false
 }
 
 // Verdict answers one of Raft's calls.
@@ -1133,7 +1142,7 @@ const file_peer_proto_rawDesc = "" +
 	"\x04size\x18\x03 \x01(\x03R\x04size\"-\n" +
 	"\aForward\x12\x0e\n" +
 	"\x02op\x18\x01 \x01(\rR\x02op\x12\x12\n" +
-	"\x04body\x18\x02 \x01(\fR\x04body\"\x9c\x02\n" +
+	"\x04body\x18\x02 \x01(\fR\x04body\"\xb6\x02\n" +
 	"\bResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x122\n" +
 	"\afailure\x18\x02 \x01(\x0e2\x18.quorate.raft.v1.FailureR\afailure\x12\x18\n" +
@@ -1142,7 +1151,8 @@ const file_peer_proto_rawDesc = "" +
 	"\x06report\x18\x05 \x01(\v2\x17.quorate.raft.v1.ReportR\x06report\x129\n" +
 	"\n" +
 	"read_index\x18\x06 \x01(\v2\x1a.quorate.raft.v1.ReadIndexR\treadIndex\x12\x12\n" +
-	"\x04body\x18\a \x01(\fR\x04body\"\x8e\x01\n" +
+	"\x04body\x18\a \x01(\fR\x04body\x12\x18\n" +
+	"\apending\x18\b \x01(\bR\apending\"\x8e\x01\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x1a\n" +
 	"\baccepted\x18\x02 \x01(\bR\baccepted\x12\x1d\n" +
