@@ -3,6 +3,7 @@ package raftstore
 import (
 	"context"
 	"iter"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -56,6 +57,12 @@ func (g *group) voters() (ids []string) {
 		}
 	}
 	return ids
+}
+
+// omits reports whether an entry is a configuration without a node.
+func omits(entry *raft.Log, id string) bool {
+	return entry.Type == raft.LogConfiguration &&
+		!slices.ContainsFunc(raft.DecodeConfiguration(entry.Data).Servers, func(seat raft.Server) bool { return string(seat.ID) == id })
 }
 
 func majority(voters []string) int { return len(voters)/2 + 1 }

@@ -72,7 +72,7 @@ func (h handler) append(ctx context.Context, from string, a *raftpb.Append) (*ra
 func (h handler) waitedOn() bool { return h.barrier.waitedOn() || h.applier.index.watched() }
 
 func (h handler) vote(ctx context.Context, from string, v *raftpb.Vote) (*raftpb.Verdict, error) {
-	verdict, err := h.inbox.vote(ctx, from, v)
+	verdict, err := h.inbox.vote(ctx, from, v, h.group.voters())
 	if verdict.GetAccepted() && !v.PreVote {
 		h.elector.heard(from) // give the candidate time to win
 	}

@@ -98,12 +98,20 @@ func appendRequest(from string, a *raftpb.Append, base uint64) *raft.AppendEntri
 	return req
 }
 
-func (in *inbox) vote(ctx context.Context, from string, v *raftpb.Vote) (*raftpb.Verdict, error) {
+// vote judges a candidate by its log, whether or not it is among the voters that this node
+// knows of. It may have been given its vote in an entry that this node lacks, and then the
+// two could be a majority in which each refuses the other.
+func (in *inbox) vote(ctx context.Context, from string, v *raftpb.Vote, voters []string) (*raftpb.Verdict, error) {
+	candidate := header(from)
+	if len(voters) > 0 {
+		// The library looks for the ID among the voters, and gives its vote to the Addr.
+		candidate.ID = []byte(voters[0])
+	}
 	var req raft.WithRPCHeader = &raft.RequestVoteRequest{
-		RPCHeader: header(from), Term: v.Term, LastLogIndex: v.LastIndex, LastLogTerm: v.LastTerm, LeadershipTransfer: v.TakeOver,
+		RPCHeader: candidate, Term: v.Term, LastLogIndex: v.LastIndex, LastLogTerm: v.LastTerm, LeadershipTransfer: v.TakeOver,
 	}
 	if v.PreVote {
-		req = &raft.RequestPreVoteRequest{RPCHeader: header(from), Term: v.Term, LastLogIndex: v.LastIndex, LastLogTerm: v.LastTerm}
+		req = &raft.RequestPreVoteRequest{RPCHeader: candidate, Term: v.Term, LastLogIndex: v.LastIndex, LastLogTerm: v.LastTerm}
 	}
 	return in.inTurn(ctx, func() (*raftpb.Verdict, error) { return in.deliver(ctx, req, nil) })
 }

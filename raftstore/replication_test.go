@@ -342,6 +342,24 @@ func TestALateCopyOfASnapshotDoesNotTakeANodeBack(t *testing.T) {
 	})
 }
 
+// The library reads the entries of an append one by one, and on through a change of leader.
+func TestADeposedLeaderSendsNoMoreEntriesInItsOldTerm(t *testing.T) {
+	withCluster(t, 5, func(t *testing.T, c *cluster) {
+		old := c.leader()
+		heir, behind := c.others(old)[0], c.others(old)[1]
+		term, last := old.Term(), behind.dir.Log.Last()
+		c.net.cutOff.store(behind.name)
+		c.must(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), heir.Self().ID) }))
+		c.await("the old leader has its heir's entry", func() bool { return old.dir.Log.Last().Term > term })
+
+		spliced := &raft.AppendEntriesRequest{Term: term, PrevLogEntry: last.Index, PrevLogTerm: last.Term, Entries: []*raft.Log{{}}}
+		c.must(old.dir.Log.GetLog(last.Index+1, spliced.Entries[0]))
+		if err := old.transport.AppendEntries(raft.ServerID(behind.Self().ID), "", spliced, new(raft.AppendEntriesResponse)); !errors.Is(err, errNotLeader) {
+			t.Errorf("the append was sent, and ended with: %v", err)
+		}
+	})
+}
+
 func TestAnAppendCommitsOnlyWhatItVerifiedAndSkipsWhatTheSnapshotCovers(t *testing.T) {
 	sent := &raftpb.Append{Term: 3, PreviousIndex: 10, PreviousTerm: 2, Commit: 99, Entries: []*raftpb.LogEntry{{Term: 3}, {Term: 3}}}
 	for _, want := range []struct{ base, previous, entries uint64 }{{9, 10, 2}, {10, 0, 2}, {11, 0, 1}, {50, 0, 0}} {

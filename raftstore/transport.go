@@ -20,7 +20,10 @@ import (
 // only the number of entries.
 const maxAppendBytes = 2 << 20
 
-var errStalled = errors.New("this node's disk is not answering")
+var (
+	errStalled = errors.New("this node's disk is not answering")
+	errRemoval = errors.New("a member is not sent its own removal")
+)
 
 // transport sends Raft's calls. Those of other nodes come in through the inbox.
 type transport struct {
@@ -89,6 +92,9 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, req *r
 }
 
 func (t *transport) replicate(id string, req *raft.AppendEntriesRequest) (verdict *raftpb.Verdict, err error) {
+	if !t.group.leads(req.Term) {
+		return nil, errNotLeader // req may have been read from the log as a successor rewrote it
+	}
 	if verdict = t.landed(id, req); verdict == nil {
 		t.holdBack(id, req.Term, req.Entries)
 		at := disk.Position{Index: req.PrevLogEntry, Term: req.PrevLogTerm}
@@ -104,6 +110,11 @@ func (t *transport) replicate(id string, req *raft.AppendEntriesRequest) (verdic
 // it waits for a peer that is down: the library would back off for up to ten seconds, and
 // not notice when the peer is back.
 func (t *transport) sendEntries(id string, term uint64, at disk.Position, rest []*raft.Log, commit uint64, patient bool) (*raftpb.Verdict, error) {
+	// With its removal, a node would not stand, nor vote for one that lacks the entry. If that
+	// reached no other, they might never elect a leader. It finds out by itself: see seek.
+	if slices.ContainsFunc(rest, func(e *raft.Log) bool { return e.Term == term && e.Index > commit && omits(e, id) }) {
+		return nil, errRemoval
+	}
 	for {
 		piece := &raftpb.Append{Term: term, PreviousIndex: at.Index, PreviousTerm: at.Term, Commit: commit}
 		for bytes := 0; len(rest) > 0 && (bytes == 0 || bytes+len(rest[0].Data) <= maxAppendBytes); rest = rest[1:] {

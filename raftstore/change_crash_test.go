@@ -1,0 +1,95 @@
+package raftstore
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+// These tests lose the leader while the others differ on who the members are.
+
+func TestAMemberThatMissedASwapVotesForTheNewcomer(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		leader := c.leader()
+		retired, absent := c.others(leader)[0], c.others(leader)[1]
+		c.stop(absent)
+		newcomer := c.add("n4")
+		c.admit(newcomer, false)
+		c.must(c.remove(retired))
+		c.write(leader, "before")
+		c.stop(retired, leader)
+
+		c.start(absent)
+		within(t, leaderSilence+blink, "the election", func() { c.write(absent, "after") })
+		c.nodes = []*node{absent, newcomer}
+		if got := c.settle(); len(got) != 2 {
+			t.Errorf("the cluster has %v", got)
+		}
+	})
+}
+
+func TestAMemberThatMissedAPromotionVotesForTheFormerLearner(t *testing.T) {
+	withCluster(t, 2, func(t *testing.T, c *cluster) {
+		leader := c.leader()
+		absent, promoted := c.others(leader)[0], c.add("n3")
+		c.admit(promoted, true)
+		c.settle()
+		c.stop(absent)
+		_, err := leader.tracker.view.load().reign.AddMember(t.Context(), promoted.Self(), false)
+		c.must(err)
+		c.stop(leader)
+
+		c.start(absent)
+		within(t, leaderSilence+blink, "the election", func() { c.write(absent, "x") })
+	})
+}
+
+func TestARemovalThatOnlyTheRemovedNodeCouldFlushBlocksNoElection(t *testing.T) {
+	withCluster(t, 4, func(t *testing.T, c *cluster) {
+		leader := c.leader()
+		removed, rest := c.others(leader)[0], c.others(leader)[1:]
+		for _, n := range rest {
+			n.drive.failAfter(0)
+		}
+		if err := leader.tracker.view.load().reign.RemoveMember(t.Context(), removed.Self().ID); !errors.Is(err, ErrOutcomeUnknown) {
+			t.Fatalf("the removal: %v", err)
+		}
+		c.stop(leader)
+		c.stop(rest...)
+
+		c.start(rest...)
+		c.write(rest[0], "x")
+	})
+}
+
+func TestALeaderThatCrashesWhileItRemovesItsOnlyFollowerComesBack(t *testing.T) {
+	withCluster(t, 2, func(t *testing.T, c *cluster) {
+		leader := c.leader()
+		leader.drive.flushTime.Store(int64(time.Second))
+		leader.drive.failAfter(0)
+		if err := leader.tracker.view.load().reign.RemoveMember(t.Context(), c.others(leader)[0].Self().ID); err == nil {
+			t.Fatal("the removal succeeded without a disk")
+		}
+		c.stop(leader)
+
+		c.start(leader)
+		c.write(leader, "x")
+	})
+}
+
+func TestARemovedNodeThatWasNotToldNeverLeads(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		removed := c.others(c.leader())[0]
+		c.must(c.remove(removed))
+		c.nodes = c.others(removed)
+		c.stop(c.nodes...)
+
+		c.start(c.nodes[0]) // the two are a majority of the members that it knows
+		term := c.nodes[0].Term()
+		if time.Sleep(30 * time.Second); synced(removed) || c.nodes[0].Term() != term {
+			t.Errorf("it serves: %v; the term went from %d to %d", synced(removed), term, c.nodes[0].Term())
+		}
+		c.start(c.nodes[1])
+		c.write(c.nodes[0], "x")
+	})
+}
