@@ -16,6 +16,7 @@ import (
 )
 
 const (
+	logFile     = "raft.db"
 	lockTimeout = 200 * time.Millisecond
 	// mapBytes covers an ordinary log from the start, since remapping blocks readers.
 	mapBytes = 1 << 30
@@ -47,12 +48,11 @@ func Open(path string, wrap func(Backend) Backend) (*Dir, error) { return openDi
 func Salvage(path string) (*Dir, error) { return openDir(path, nil, true) }
 
 func openDir(path string, wrap func(Backend) Backend, salvage bool) (_ *Dir, err error) {
+	if err := checkOurs(path); err != nil {
+		return nil, err
+	}
 	if err := os.MkdirAll(filepath.Join(path, snapshotDir), 0o700); err != nil {
 		return nil, unusable(err)
-	}
-	// A newer format must be refused before bbolt touches anything.
-	if _, err := readManifest(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
 	}
 	var backend Backend
 	defer func() {
@@ -61,7 +61,7 @@ func openDir(path string, wrap func(Backend) Backend, salvage bool) (_ *Dir, err
 		}
 	}()
 	defer CatchDamage(&err)()
-	if backend, err = openBolt(filepath.Join(path, "raft.db")); err != nil {
+	if backend, err = openBolt(filepath.Join(path, logFile)); err != nil {
 		return nil, err
 	}
 	if wrap != nil {
@@ -69,6 +69,19 @@ func openDir(path string, wrap func(Backend) Backend, salvage bool) (_ *Dir, err
 	}
 	d := &Dir{backend: &timedBackend{Backend: backend}}
 	return d, d.load(path, salvage)
+}
+
+// checkOurs refuses the directory of a later release or of another program, before anything
+// in it is touched.
+func checkOurs(path string) error {
+	_, err := readManifest(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if _, noLog := os.Stat(filepath.Join(path, logFile)); noLog != nil && errors.Is(err, ErrDamaged) {
+		return fmt.Errorf("it has a %s that is not a node's; give the node a directory of its own", ManifestFile)
+	}
+	return err
 }
 
 func openBolt(path string) (Backend, error) {
@@ -88,7 +101,7 @@ func openBolt(path string) (Backend, error) {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, errors.New("it is in use by another node; stop that one, or choose another directory")
 	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrChecksum):
-		return nil, damaged("raft.db", err)
+		return nil, damaged(logFile, err)
 	}
 	return nil, unusable(err)
 }
@@ -117,7 +130,7 @@ func (d *Dir) load(path string, salvage bool) (err error) {
 		// Forming ends by naming the cluster in the manifest. This was cut short.
 		return errors.Join(d.Log.DeleteRange(0, maxFoundingEntries), d.Ballot.reset())
 	case !d.Ballot.stored:
-		return damaged("raft.db", errors.New("it is empty, so the node has forgotten its votes"))
+		return damaged(logFile, errors.New("it is empty, so the node has forgotten its votes"))
 	}
 	if err := d.Log.Follow(d.Snapshots.Latest()); fatal(err) {
 		return err
@@ -141,7 +154,7 @@ func CatchDamage(err *error) func() {
 	return func() {
 		debug.SetPanicOnFault(before)
 		if cause := recover(); cause != nil {
-			*err = damaged("raft.db", fmt.Errorf("%v", cause))
+			*err = damaged(logFile, fmt.Errorf("%v", cause))
 		}
 	}
 }

@@ -101,6 +101,21 @@ func TestADirectoryOfALaterReleaseIsRefusedAndLeftAlone(t *testing.T) {
 	}
 }
 
+func TestTheFilesOfAnotherProgramAreLeftAlone(t *testing.T) {
+	path := t.TempDir()
+	manifest, theirs := filepath.Join(path, ManifestFile), filepath.Join(path, snapshotDir, "notes"+draftSuffix)
+	check(t, os.WriteFile(manifest, []byte(`{"name": "a web app"}`), 0o600))
+	expectRefusal(t, path, "a directory of its own")
+	if files, err := os.ReadDir(path); err != nil || len(files) != 1 {
+		t.Errorf("after the refusal it has %v (%v)", files, err)
+	}
+
+	check(t, errors.Join(os.Remove(manifest), os.Mkdir(filepath.Dir(theirs), 0o700), os.WriteFile(theirs, nil, 0o600)))
+	open(t, path, nil)
+	_, err := os.Stat(theirs)
+	check(t, err)
+}
+
 func TestAMemberThatLostAFileDoesNotStart(t *testing.T) {
 	for file, words := range map[string]string{ManifestFile: "manifest.json is damaged", "raft.db": "forgotten its votes"} {
 		path := memberDir(t, 3)

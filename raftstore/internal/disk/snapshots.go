@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -19,6 +18,7 @@ import (
 const (
 	snapshotDir    = "snapshots"
 	snapshotFile   = "latest.snap"
+	snapshotDrafts = snapshotFile + ".*" + draftSuffix // a pattern
 	snapshotFormat = 1
 	maxMetaBytes   = 64 << 10
 )
@@ -41,7 +41,7 @@ func openSnapshots(dir string) (*Snapshots, error) {
 	}
 	s := &Snapshots{dir: dir}
 	for _, file := range files {
-		if strings.HasSuffix(file.Name(), draftSuffix) { // left by a crash
+		if isDraft, _ := filepath.Match(snapshotDrafts, file.Name()); isDraft { // left by a crash
 			if err := os.Remove(filepath.Join(dir, file.Name())); err != nil {
 				return nil, unusable(err)
 			}
@@ -143,7 +143,7 @@ func (s *Snapshots) Create(_ raft.SnapshotVersion, index, term uint64, configura
 		Format: snapshotFormat, Index: index, Term: term,
 		Configuration: raft.EncodeConfiguration(configuration), ConfigurationIndex: configurationIndex,
 	}
-	draft, err := os.CreateTemp(s.dir, "*"+draftSuffix)
+	draft, err := os.CreateTemp(s.dir, snapshotDrafts)
 	if err != nil {
 		return nil, err
 	}
