@@ -96,6 +96,15 @@ func TestAnUnformedOrUnreachableClusterIsOneClearLine(t *testing.T) {
 	failsAll("200ms", "check that the nodes run")
 }
 
+func TestAClientAtAnotherPortOfANodeIsToldSo(t *testing.T) {
+	t.Parallel()
+	node := serveOnAnyPort(t, t.TempDir())
+	for _, port := range []string{"peer_listen", "http_listen"} {
+		address := node.await(`msg=serving .*` + port + `=(\S+) `)[1]
+		startInProcess(t, "get", "k", "--endpoints", address, "--timeout", "2s").fails(exitUnavailable, "give the node's --listen port")
+	}
+}
+
 func TestClusterInitWaitsForItsNodes(t *testing.T) {
 	t.Parallel()
 	address := freeAddress(t)

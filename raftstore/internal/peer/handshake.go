@@ -18,6 +18,8 @@ const greeting = "quorate-peer/1\n"
 
 const maxHelloBytes = 4 << 10
 
+var errOtherProtocol = errors.New("not the peer port of a compatible Quorate node")
+
 // connect dials a node wherever it may be. If it fails, it says why at the first address.
 func (n *Network) connect(ctx context.Context, id string, upload bool) (net.Conn, error) {
 	var first error
@@ -68,6 +70,9 @@ func (n *Network) admit(conn net.Conn) (*raftpb.Hello, error) {
 	}
 	caller := new(raftpb.Hello)
 	if err := receiveHello(conn, caller); err != nil {
+		if errors.Is(err, errOtherProtocol) {
+			greetStranger(conn)
+		}
 		return nil, err
 	}
 	ours := n.directory.Hello()
@@ -80,6 +85,14 @@ func (n *Network) admit(conn net.Conn) (*raftpb.Hello, error) {
 	}
 	n.directory.CalledBy(caller, conn.RemoteAddr())
 	return caller, conn.SetDeadline(time.Time{})
+}
+
+// greetStranger lets a caller of another protocol see that it has the wrong port. It reads
+// on for a while: closing with bytes unread resets the connection, and may lose the greeting.
+func greetStranger(conn net.Conn) {
+	if _, err := io.WriteString(conn, greeting); err == nil {
+		_, _ = io.CopyN(io.Discard, conn, maxHelloBytes) // until the caller hangs up
+	}
 }
 
 // mismatch says why the node that answered is not the one that the caller wants.
@@ -111,7 +124,7 @@ func receiveHello(r io.Reader, hello *raftpb.Hello) error {
 		return err
 	}
 	if string(got[:]) != greeting {
-		return errors.New("not the peer port of a compatible Quorate node")
+		return errOtherProtocol
 	}
 	return frame.Read(r, hello, maxHelloBytes)
 }
