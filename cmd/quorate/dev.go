@@ -41,7 +41,7 @@ Its data is deleted on exit, unless --data-dir says where to keep it.`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	addCount(cmd, &o.nodes, "nodes", 1, maxDevNodes, "how many nodes to run")
-	cmd.Flags().StringVar(&o.dataDir, "data-dir", "", "`directory` in which to keep the data across runs")
+	addDataDir(cmd, &o.dataDir, "`directory` in which to keep the data across runs")
 	cmd.Flags().StringVar(&o.listen, "listen", defaultAddress, "`address` of the first node")
 	addMemcachedFlags(cmd, &o.memcachedListen, &o.memcachedPrefix)
 	addInsecureFlag(cmd, &o.insecure)

@@ -137,3 +137,21 @@ func addCount(cmd *cobra.Command, n *int, name string, lowest, highest int, usag
 func addDuration(cmd *cobra.Command, d *time.Duration, name, usage string) {
 	cmd.Flags().Var((*positiveDuration)(d), name, usage)
 }
+
+// dataDir is a directory that is created if it is absent, so a slip would go unnoticed.
+type dataDir string
+
+func (d *dataDir) String() string { return string(*d) }
+func (d *dataDir) Type() string   { return "string" }
+
+func (d *dataDir) Set(text string) error {
+	if strings.HasPrefix(text, "~") {
+		return errors.New("only a shell expands ~, and none did here; write the path in full")
+	}
+	*d = dataDir(text)
+	return nil
+}
+
+func addDataDir(cmd *cobra.Command, path *string, usage string) {
+	cmd.Flags().Var((*dataDir)(path), "data-dir", usage)
+}

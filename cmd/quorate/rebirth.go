@@ -18,7 +18,7 @@ type rebirthOptions struct {
 
 func newRebirthOptions(cmd *cobra.Command, dataDirUsage string) *rebirthOptions {
 	o := new(rebirthOptions)
-	cmd.Flags().StringVar(&o.dataDir, "data-dir", "", dataDirUsage+" (required)")
+	addDataDir(cmd, &o.dataDir, dataDirUsage+" (required)")
 	completeFiles(cmd, "data-dir")
 	o.minVersion = addNumber(cmd, "min-version", 1, "least `version` to go on from, if this machine's clock may be behind the old cluster's")
 	addFormat(cmd, &o.format)

@@ -107,6 +107,7 @@ func TestABadSettingIsOneLineThatSaysWhere(t *testing.T) {
 		"name: a\nname: b\n":        "line 2: name is given twice",
 		"name: a\nlog-level: loud":  `line 2: log-level is "loud"; it must be one of`,
 		"insecure: maybe":           "line 1: .* true or false",
+		"data-dir: ~/d":             "line 1: .* only a shell expands ~",
 		"tls-dir:":                  "line 1: tls-dir has no value",
 		"listen: [a, b]":            "line 1: listen must be a single value",
 		"config: other":             "unknown key",

@@ -46,7 +46,7 @@ Every flag is also a variable, such as QUORATE_DATA_DIR, and a key in the YAML f
 	}
 	flags := cmd.Flags()
 	flags.String(configFlag, "", "YAML `file` with a key for any other flag")
-	flags.StringVar(&o.dataDir, "data-dir", "", "`directory` in which the node keeps everything (required)")
+	addDataDir(cmd, &o.dataDir, "`directory` in which the node keeps everything (required)")
 	flags.StringVar(&o.name, "name", "", "what to call the node (default n1, n2 and so on, as it joins)")
 	flags.StringVar(&o.listen, "listen", defaultAddress, "`address` for gRPC clients")
 	flags.StringVar(&o.advertise, "advertise", "", "`address` at which clients reach the node (default --listen)")
