@@ -2,6 +2,7 @@ package raftstore
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 )
@@ -77,11 +78,41 @@ func TestALeaderThatCrashesWhileItRemovesItsOnlyFollowerComesBack(t *testing.T) 
 	})
 }
 
+// removeUntold removes a follower, which has no time to hear of it.
+func (c *cluster) removeUntold() (removed *node) {
+	c.t.Helper()
+	leader := c.leader()
+	removed = c.others(leader)[0]
+	c.nodes = c.others(removed)
+	for _, n := range c.others(leader) {
+		n.drive.flushTime.Store(int64(blink))
+	}
+	if c.must(c.remove(removed)); !slices.Contains(removed.group.voters(), removed.group.self) {
+		c.t.Fatal("it was told")
+	}
+	return removed
+}
+
+func TestARemovedNodeThatWasNotToldGivesNoStatusAndDeposesNobody(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		removed := c.removeUntold()
+		if got, err := removed.Status(t.Context()); !errors.Is(err, errOutside) {
+			t.Errorf("its status is %v, with %v", got, err)
+		}
+
+		term := c.leader().Term()
+		if verdict, err := removed.elector.stand(t.Context(), term); !verdict.GetAccepted() {
+			t.Fatalf("it did not stand: %v", err)
+		}
+		if time.Sleep(10 * time.Second); c.leader().Term() != term {
+			t.Errorf("the term went from %d to %d", term, c.leader().Term())
+		}
+	})
+}
+
 func TestARemovedNodeThatWasNotToldNeverLeads(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
-		removed := c.others(c.leader())[0]
-		c.must(c.remove(removed))
-		c.nodes = c.others(removed)
+		removed := c.removeUntold()
 		c.stop(c.nodes...)
 
 		c.start(c.nodes[0]) // the two are a majority of the members that it knows

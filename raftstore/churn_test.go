@@ -11,7 +11,8 @@ import (
 
 var churnSeeds = flag.Uint64("churn-seeds", 32, "how many seeds of crashes during changes of members to try")
 
-// churn changes the members of a cluster at random, while disks fail and nodes crash.
+// churn changes the members of a cluster at random, while disks fail and nodes crash. A seed
+// does not replay a run, as node ids and Raft's timers are random too: the log has its steps.
 type churn struct {
 	*cluster
 	random *rand.Rand

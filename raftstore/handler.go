@@ -72,7 +72,14 @@ func (h handler) append(ctx context.Context, from string, a *raftpb.Append) (*ra
 func (h handler) waitedOn() bool { return h.barrier.waitedOn() || h.applier.index.watched() }
 
 func (h handler) vote(ctx context.Context, from string, v *raftpb.Vote) (*raftpb.Verdict, error) {
-	verdict, err := h.inbox.vote(ctx, from, v, h.group.voters())
+	// The candidate may have been given its vote in an entry that this node lacks, and then
+	// the two could be a majority in which each refuses the other. So without a leader, any
+	// candidate is judged by its log. With one, a removed node must not raise the term.
+	seat := from
+	if voters := h.group.voters(); len(voters) > 0 && h.report().Leaderless {
+		seat = voters[0]
+	}
+	verdict, err := h.inbox.vote(ctx, from, seat, v)
 	if verdict.GetAccepted() && !v.PreVote {
 		h.elector.heard(from) // give the candidate time to win
 	}

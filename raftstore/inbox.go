@@ -98,15 +98,10 @@ func appendRequest(from string, a *raftpb.Append, base uint64) *raft.AppendEntri
 	return req
 }
 
-// vote judges a candidate by its log, whether or not it is among the voters that this node
-// knows of. It may have been given its vote in an entry that this node lacks, and then the
-// two could be a majority in which each refuses the other.
-func (in *inbox) vote(ctx context.Context, from string, v *raftpb.Vote, voters []string) (*raftpb.Verdict, error) {
+// vote asks Raft to vote for from, if the member with the id seat could have that vote.
+func (in *inbox) vote(ctx context.Context, from, seat string, v *raftpb.Vote) (*raftpb.Verdict, error) {
 	candidate := header(from)
-	if len(voters) > 0 {
-		// The library looks for the ID among the voters, and gives its vote to the Addr.
-		candidate.ID = []byte(voters[0])
-	}
+	candidate.ID = []byte(seat) // the library looks for the ID among the voters, and votes for the Addr
 	var req raft.WithRPCHeader = &raft.RequestVoteRequest{
 		RPCHeader: candidate, Term: v.Term, LastLogIndex: v.LastIndex, LastLogTerm: v.LastTerm, LeadershipTransfer: v.TakeOver,
 	}

@@ -33,6 +33,9 @@ func (s *Store) Status(ctx context.Context) ([]MemberStatus, error) {
 	answers := map[string]answer{s.group.self: {report: s.report()}}
 	newest := answers[s.group.self].report.Applied
 	for a := range s.group.poll(ctx, s.group.members()) {
+		if a.report.GetStranger() && a.report.Term >= s.Term() {
+			return nil, errOutside // sooner than seek finds out
+		}
 		a.err = explainSilence(a.err)
 		answers[a.from] = a
 		newest = max(newest, a.report.GetApplied())
