@@ -36,8 +36,7 @@ func TestAMemberThatMissedAPromotionVotesForTheFormerLearner(t *testing.T) {
 		c.admit(promoted, true)
 		c.settle()
 		c.stop(absent)
-		_, err := leader.tracker.view.load().reign.AddMember(t.Context(), promoted.Self(), false)
-		c.must(err)
+		c.must(leader.advance(promoted))
 		c.stop(leader)
 
 		c.start(absent)
@@ -52,7 +51,7 @@ func TestARemovalThatOnlyTheRemovedNodeCouldFlushBlocksNoElection(t *testing.T) 
 		for _, n := range rest {
 			n.drive.failAfter(0)
 		}
-		if err := leader.tracker.view.load().reign.RemoveMember(t.Context(), removed.Self().ID); !errors.Is(err, ErrOutcomeUnknown) {
+		if err := leader.remove(removed); !errors.Is(err, ErrOutcomeUnknown) {
 			t.Fatalf("the removal: %v", err)
 		}
 		c.stop(leader)
@@ -68,7 +67,7 @@ func TestALeaderThatCrashesWhileItRemovesItsOnlyFollowerComesBack(t *testing.T) 
 		leader := c.leader()
 		leader.drive.flushTime.Store(int64(time.Second))
 		leader.drive.failAfter(0)
-		if err := leader.tracker.view.load().reign.RemoveMember(t.Context(), c.others(leader)[0].Self().ID); err == nil {
+		if err := leader.remove(c.others(leader)[0]); err == nil {
 			t.Fatal("the removal succeeded without a disk")
 		}
 		c.stop(leader)

@@ -1,6 +1,7 @@
 package raftstore
 
 import (
+	"context"
 	"errors"
 	"os"
 	"slices"
@@ -9,11 +10,32 @@ import (
 	"time"
 )
 
-// change runs a change of members on whichever node leads, as OnLeader would.
+// change runs a change of members on a node, once it is ready to lead, as OnLeader would.
+func (n *node) change(do func(*Reign) error) error {
+	v := n.tracker.view.load()
+	if err := awaitReign(n.ctx, v); err != nil {
+		return err
+	}
+	return do(v.reign)
+}
+
+func (n *node) remove(member *node) error {
+	return n.change(func(r *Reign) error { return r.RemoveMember(context.Background(), member.Self().ID) })
+}
+
+// advance takes a node one step towards being a voter.
+func (n *node) advance(member *node) error {
+	return n.change(func(r *Reign) error {
+		_, err := r.AddMember(context.Background(), member.Self(), false)
+		return err
+	})
+}
+
+// change runs a change of members on whichever node leads.
 func (c *cluster) change(do func(*Reign) error) (err error) {
 	c.t.Helper()
 	c.await("a leader takes the change", func() bool {
-		err = do(c.leader().tracker.view.load().reign)
+		err = c.leader().change(do)
 		return !errors.Is(err, errNotLeader)
 	})
 	return err

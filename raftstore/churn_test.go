@@ -107,13 +107,12 @@ func (c churn) doomDisks() {
 
 // changeOne removes a voter, or makes one. Any step may be refused, or be cut short.
 func (c churn) changeOne(leader *node) {
-	switch n, reign := c.pick(), leader.tracker.view.load().reign; {
-	case reign == nil:
+	switch n := c.pick(); {
 	case slices.Contains(leader.group.voters(), n.group.self):
-		c.t.Log("removing", n.name, reign.RemoveMember(c.t.Context(), n.group.self))
+		c.t.Log("removing", n.name, leader.remove(n))
 	case !down(n):
 		for range 2 { // a learner, then a voter
-			if _, err := reign.AddMember(c.t.Context(), n.Self(), false); err != nil {
+			if err := leader.advance(n); err != nil {
 				c.t.Log("adding", n.name, err)
 				return
 			}
