@@ -1,6 +1,7 @@
 package nearcache_test
 
 import (
+	"sync"
 	"testing"
 	"time"
 
@@ -38,6 +39,13 @@ func (m mute) await(what string, wanted func(*pb.PollCacheResponse) bool) (news 
 		return wanted(news)
 	})
 	return news
+}
+
+// answer acknowledges news. It does not wait for the poll, which goes on waiting for more.
+func (m mute) answer(news *pb.PollCacheResponse) {
+	var poll sync.WaitGroup
+	m.Cleanup(poll.Wait)
+	poll.Go(func() { _, _ = m.service.PollCache(m.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: news.Position}) })
 }
 
 // holdWrite starts a write to the key, and returns once the leader holds it.
@@ -90,7 +98,8 @@ func TestAWriteHeldInOneTermIsHeldAndClearedAgainInTheNext(t *testing.T) {
 	}
 	same(w, "told to drop all", news.DropAll, true)
 	m.unchanged()
-	w.ok(m.service.PollCache(w.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: news.Position}))
+	m.answer(news)
 	w.ok(nil, write.Wait())
+	w.ok(m.service.RenewCache(w.ctx, &pb.RenewCacheRequest{Cache: m.id})) // so the answer freed the write, not a lapse
 	w.reads(w.cache(""), "k", "1")
 }
