@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
 // MaxMembers bounds a cluster, learners included.
@@ -184,7 +185,14 @@ func (s *Store) unlist(id string) error {
 
 // reconfigure commits one change to Raft's configuration.
 func (s *Store) reconfigure(request func(*raft.Raft) raft.Future) error {
-	switch err := settle(s.ctx, func() error { return request(s.group.raft()).Error() }); {
+	err := settle(s.ctx, func() error {
+		future := request(s.group.raft())
+		// The library sends the entry before it counts a new voter, and forgets an answer that
+		// comes in between. Without a later entry, the change might then never commit.
+		s.commit(&raftpb.Batch{})
+		return future.Error()
+	})
+	switch {
 	case errors.Is(err, raft.ErrNotLeader), errors.Is(err, raft.ErrEnqueueTimeout):
 		return errNotLeader
 	case err != nil:
