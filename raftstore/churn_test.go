@@ -68,12 +68,8 @@ func (c churn) revive() (leader *node) {
 			c.stop(n)
 			c.start(n)
 		}
-		first = false
-		return slices.ContainsFunc(c.nodes, func(n *node) bool {
-			leader = n
-			lead, _ := n.Leadership()
-			return lead.Leading && synced(n)
-		})
+		first, leader = false, leading(c.nodes)
+		return leader != nil
 	})
 	return leader
 }

@@ -179,13 +179,20 @@ func (c *cluster) leader(among ...*node) (leader *node) {
 		among = c.nodes
 	}
 	c.await("there is a leader", func() bool {
-		return slices.ContainsFunc(among, func(n *node) bool {
-			leader = n
-			lead, _ := n.Leadership()
-			return lead.Leading && synced(n)
-		})
+		leader = leading(among)
+		return leader != nil
 	})
 	return leader
+}
+
+// leading returns the node that leads and passes a read barrier, or nil.
+func leading(among []*node) *node {
+	for _, n := range among {
+		if lead, _ := n.Leadership(); lead.Leading && synced(n) {
+			return n
+		}
+	}
+	return nil
 }
 
 func synced(n *node) bool {
