@@ -37,14 +37,20 @@ type retry struct {
 // next returns the link for the next attempt, or the error that ends the call.
 func (r *retry) next(ctx context.Context) (*transport.Link, error) {
 	for {
+		var backoff time.Duration
 		if r.failures > promptRetries {
-			r.client.sleep(ctx, pause.Backoff(minRetryPause, r.failures-promptRetries, maxRetryPause))
+			backoff = pause.Backoff(minRetryPause, r.failures-promptRetries, maxRetryPause)
+			r.client.sleep(ctx, backoff)
 		}
 		if r.over(ctx) {
 			return nil, r.giveUp(ctx)
 		}
 		link, err := r.client.router.Link(ctx)
 		if err == nil {
+			if backoff > 0 && r.risksDoubt(ctx, backoff) {
+				r.client.sleep(ctx, maxCallTime) // so that the call ends with ctx, as any other does
+				return nil, r.giveUp(ctx)
+			}
 			return link, nil
 		}
 		r.note(ctx, err)
@@ -59,6 +65,16 @@ func (r *retry) next(ctx context.Context) (*transport.Link, error) {
 
 func (r *retry) over(ctx context.Context) bool {
 	return ctx.Err() != nil || r.client.ctx.Err() != nil || r.failures > 0 && time.Now().After(r.deadline)
+}
+
+// risksDoubt reports whether this is a write that is known not to be applied, and whose
+// context ends within margin. An attempt that the end overtook would leave it in doubt.
+func (r *retry) risksDoubt(ctx context.Context, margin time.Duration) bool {
+	if !r.isWrite || r.inDoubt {
+		return false
+	}
+	deadline, ok := ctx.Deadline()
+	return ok && time.Until(deadline) < margin
 }
 
 // note records an attempt that got no answer.

@@ -123,6 +123,37 @@ func TestEndOfContextSaysWhetherAWriteMayHaveBeenApplied(t *testing.T) {
 	}
 }
 
+// nearItsEnd is a context whose deadline is always now. It ends soon after it has said so.
+type nearItsEnd struct {
+	context.Context
+	end context.CancelFunc
+}
+
+func (c nearItsEnd) Deadline() (time.Time, bool) {
+	time.AfterFunc(50*time.Millisecond, c.end)
+	return time.Now(), true
+}
+
+func TestAWriteThatKeepsBeingRefusedIsNotRiskedAgainJustBeforeItsDeadline(t *testing.T) {
+	t.Parallel()
+	refused, inDoubt := refusal(codeUnavailable, nil), refusal(pb.ErrorCode_ERROR_CODE_OUTCOME_UNKNOWN, nil)
+	start := func(replies ...*pb.Reply) (context.Context, *client.Client) {
+		ctx, cancel := context.WithCancel(t.Context())
+		t.Cleanup(cancel)
+		return nearItsEnd{ctx, cancel}, connect(t, startFakes(t, 1, inTurn(replies...)).endpoints()...)
+	}
+	ctx, c := start(refused, refused, refused)
+	mentions(t, try(c.Put(ctx, "k", nil)).fails(t, client.ErrUnavailable, context.Canceled), "as scripted")
+
+	// A prompt retry is likely to succeed, and the other two have nothing to lose.
+	ctx, c = start(refused, refused)
+	try(c.Put(ctx, "k", nil)).ok(t)
+	ctx, c = start(inDoubt, refused, refused)
+	try(c.Put(ctx, "k", nil)).ok(t)
+	ctx, c = start(refused, refused, refused)
+	try(c.Get(ctx, "k")).ok(t)
+}
+
 func TestUnreachableClusterIsUnavailableAndSaysWhy(t *testing.T) {
 	t.Parallel()
 	a, b := refusingAddress(t), refusingAddress(t)
