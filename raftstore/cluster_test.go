@@ -80,6 +80,7 @@ type node struct {
 	machine    *journal
 	drive      *drive
 	skew       atomic.Int64
+	answerTime atomic.Int64 // from a write's outcome on this node, as the leader, to its answer
 }
 
 type cluster struct {
@@ -123,7 +124,11 @@ func (c *cluster) open(n *node) error {
 		Dir: n.path, Name: n.name, Listener: c.net.listen(n.name), Address: n.name + ":1", PeerAddress: n.name + ":2",
 		Machine: n.machine, wrapDisk: n.drive.wrap,
 		Lead: func(r *Reign) Work {
-			return func(ctx context.Context, _ Op, body []byte) ([]byte, error) { return r.Propose(body).Wait(ctx) }
+			return func(ctx context.Context, _ Op, body []byte) ([]byte, error) {
+				result, err := r.Propose(body).Wait(ctx)
+				time.Sleep(time.Duration(n.answerTime.Load()))
+				return result, err
+			}
 		},
 		Logger: slog.New(slog.NewTextHandler(c.t.Output(), nil)).With("node", n.name),
 		Faults: Faults{

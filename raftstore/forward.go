@@ -9,11 +9,6 @@ import (
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
-// lastWordsWait is how long forwarded work waits for its answer even if the leader is
-// replaced. One that hands over still answers. One that fell silent may never, and
-// replacing it takes longer than this.
-const lastWordsWait = 400 * time.Millisecond
-
 // OnLeader has some Work done on whichever node leads, and returns its
 // answer. It waits out an election, but never repeats work that may have been done.
 func (s *Store) OnLeader(ctx context.Context, op Op, body []byte) (answer []byte, err error) {
@@ -86,7 +81,9 @@ func (s *Store) forward(ctx context.Context, v *view, op Op, body []byte) ([]byt
 	defer cancel()
 	sent := time.Now()
 	defer context.AfterFunc(v.ctx, func() {
-		pause(ctx, lastWordsWait-time.Since(sent), nil)
+		// A leader that hands over still answers, however long the work took. One that fell
+		// silent may never, and has used up most of this wait by the time it is replaced.
+		pause(ctx, leaderSilence-min(time.Since(sent), time.Since(v.heard.load())), nil)
 		cancel()
 	})()
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -55,6 +56,9 @@ func (h handler) append(ctx context.Context, from string, a *raftpb.Append) (*ra
 	// Before the append waits for its turn: a slow disk here is no news of the leader.
 	if a.Term >= h.group.raft().CurrentTerm() {
 		h.elector.heard(from)
+		if v := h.tracker.view.load(); v.leader == from {
+			v.heard.store(time.Now())
+		}
 		if a.Clock != nil {
 			h.clock.observe(a.Clock)
 		}

@@ -265,6 +265,28 @@ func TestResigningLeavesNoWriteFailed(t *testing.T) {
 	})
 }
 
+func TestTheAnswerToASlowWriteIsHeardThoughTheHandOverOvertakesIt(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		old := c.leader()
+		old.drive.freeze()
+		old.answerTime.Store(int64(50 * time.Millisecond))
+		var writers sync.WaitGroup
+		for _, n := range c.others(old) {
+			writers.Go(func() {
+				if _, err := n.write(n.name); err != nil {
+					t.Errorf("the write through %s: %v", n.name, err)
+				}
+			})
+		}
+		synctest.Wait()
+		time.AfterFunc(leaderSilence+blink, old.drive.thaw)
+		if err := old.Resign(t.Context()); err != nil {
+			t.Error(err)
+		}
+		writers.Wait()
+	})
+}
+
 func TestANodeCatchesUpFromOneSnapshotUnderLoad(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		c.snapshotBytes.Store(2 << 10)

@@ -26,6 +26,7 @@ type view struct {
 	formed bool
 
 	since time.Time       // without a leader: since when there has been none
+	heard cell[time.Time] // on a follower: the leader's last append
 	ctx   context.Context // ends with the view
 	end   context.CancelFunc
 	reign *Reign // set if this node leads
