@@ -287,6 +287,23 @@ func TestTheAnswerToASlowWriteIsHeardThoughTheHandOverOvertakesIt(t *testing.T) 
 	})
 }
 
+func TestALeaderThatResignsStaysUntilAFollowerWithASlowDiskHasHeard(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		old := c.leader()
+		slow := c.others(old)[0]
+		slow.drive.freeze()
+		c.write(old, "what the follower is stuck on")
+		time.Sleep(blink)
+		time.AfterFunc(raftTimeout/2, slow.drive.thaw)
+		if err := old.Resign(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		if lead, _ := slow.Leadership(); lead.Leader.ID == old.Self().ID {
+			t.Error("the follower would still send writes to the node that is about to hang up")
+		}
+	})
+}
+
 func TestANodeCatchesUpFromOneSnapshotUnderLoad(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		c.snapshotBytes.Store(2 << 10)

@@ -27,11 +27,24 @@ func (s *Store) Resign(ctx context.Context) error {
 	}
 	err := s.handOver(ctx, v, others)
 	if err == nil {
-		// A follower that has yet to hear of it still sends writes here. Turned away,
-		// they go to the successor. Hung up on, they would be in doubt.
-		pause(ctx, resignLinger, nil)
+		s.linger(ctx, v.term)
 	}
 	return err
+}
+
+// linger waits until the members that answer have moved on from a term, and a moment more.
+// One that has yet to hear of the successor still sends writes here. Turned away, they go
+// to the successor. Hung up on, they would be in doubt.
+func (s *Store) linger(ctx context.Context, term uint64) {
+	ctx, cancel := context.WithTimeout(ctx, resignTimeout)
+	defer cancel()
+	for behind := true; behind && pause(ctx, resignPause, nil); {
+		behind = false
+		for a := range s.group.poll(ctx, s.group.members()) {
+			behind = behind || a.err == nil && a.report.GetTerm() <= term
+		}
+	}
+	pause(ctx, resignLinger, nil)
 }
 
 // handOver has one of the heirs lead in this node's place.
