@@ -115,9 +115,6 @@ func (r *retry) run(ctx context.Context, h *pb.RequestHeader, call *pb.Call) (*p
 // serverTimeout is how long the node may wait for every voter, such that
 // "committed, but not on all" still reaches the caller in time.
 func (r *retry) serverTimeout(ctx context.Context) time.Duration {
-	left := time.Until(r.deadline)
-	if deadline, ok := ctx.Deadline(); ok {
-		left = min(left, time.Until(deadline))
-	}
+	left := r.timeLeft(ctx)
 	return max(left-min(left/4, maxReplyMargin), time.Millisecond)
 }

@@ -48,8 +48,7 @@ func (r *retry) next(ctx context.Context) (*transport.Link, error) {
 		link, err := r.client.router.Link(ctx)
 		if err == nil {
 			if backoff > 0 && r.risksDoubt(ctx, backoff) {
-				r.client.sleep(ctx, maxCallTime) // so that the call ends with ctx, as any other does
-				return nil, r.giveUp(ctx)
+				continue
 			}
 			return link, nil
 		}
@@ -68,13 +67,17 @@ func (r *retry) over(ctx context.Context) bool {
 }
 
 // risksDoubt reports whether this is a write that is known not to be applied, and whose
-// context ends within margin. An attempt that the end overtook would leave it in doubt.
+// time is up within margin. An attempt that the deadline overtook would leave it in doubt.
 func (r *retry) risksDoubt(ctx context.Context, margin time.Duration) bool {
-	if !r.isWrite || r.inDoubt {
-		return false
+	return r.isWrite && !r.inDoubt && r.timeLeft(ctx) < margin
+}
+
+func (r *retry) timeLeft(ctx context.Context) time.Duration {
+	left := time.Until(r.deadline)
+	if deadline, ok := ctx.Deadline(); ok {
+		left = min(left, time.Until(deadline))
 	}
-	deadline, ok := ctx.Deadline()
-	return ok && time.Until(deadline) < margin
+	return left
 }
 
 // note records an attempt that got no answer.
