@@ -36,15 +36,22 @@ func (s *Store) Resign(ctx context.Context) error {
 // One that has yet to hear of the successor still sends writes here. Turned away, they go
 // to the successor. Hung up on, they would be in doubt.
 func (s *Store) linger(ctx context.Context, term uint64) {
-	ctx, cancel := context.WithTimeout(ctx, resignTimeout)
-	defer cancel()
-	for behind := true; behind && pause(ctx, resignPause, nil); {
-		behind = false
-		for a := range s.group.poll(ctx, s.group.members()) {
-			behind = behind || a.err == nil && a.report.GetTerm() <= term
-		}
+	for began := time.Now(); time.Since(began) < resignTimeout && s.anyMemberStillIn(ctx, term); {
+		pause(ctx, resignPause, nil)
 	}
 	pause(ctx, resignLinger, nil)
+}
+
+// anyMemberStillIn reports whether a member that answers promptly has not gone past a term.
+func (s *Store) anyMemberStillIn(ctx context.Context, term uint64) bool {
+	ctx, cancel := context.WithTimeout(ctx, canvassLimit)
+	defer cancel()
+	for a := range s.group.poll(ctx, s.group.members()) {
+		if a.err == nil && a.report.GetTerm() <= term {
+			return true
+		}
+	}
+	return false
 }
 
 // handOver has one of the heirs lead in this node's place.
