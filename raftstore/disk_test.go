@@ -32,6 +32,35 @@ func TestALeaderWithAFrozenDiskIsReplacedAsSoonAsItFallsSilent(t *testing.T) {
 	})
 }
 
+// stall freezes the nodes' disks for longer than a leader may be silent, but not for so long
+// that its lease runs out. It begins just before a beat, so that the leader's last
+// word to a frozen follower comes at once.
+func stall(c *cluster, nodes ...*node) {
+	leader := c.leader()
+	time.Sleep(2*beat - time.Since(leader.transport.began)%beat - time.Millisecond)
+	c.write(leader, "what renews the lease")
+	for _, n := range nodes {
+		n.drive.freeze()
+		time.AfterFunc(leaderSilence+blink, n.drive.thaw)
+	}
+}
+
+func TestFollowersWhoseOwnDisksStallDoNotDeposeTheLeader(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		leader := c.leader()
+		term := leader.Term()
+		c.net.writeTime.Store(int64(time.Microsecond))
+		stall(c, c.others(leader)...)
+		if _, err := leader.write("x"); err != nil {
+			t.Error(err)
+		}
+		c.settle()
+		if now := c.leader().Term(); now != term {
+			t.Errorf("the term went from %d to %d", term, now)
+		}
+	})
+}
+
 func TestALoneNodeResumesWhenItsDiskThaws(t *testing.T) {
 	withCluster(t, 1, func(t *testing.T, c *cluster) {
 		n := c.nodes[0]

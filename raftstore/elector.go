@@ -75,7 +75,8 @@ func (e *elector) run(ctx context.Context) {
 		own := e.report()
 		standing := own.Leaderless && own.Eligible
 		if standing && e.canvass(ctx, own) {
-			_, _ = e.stand(ctx, own.Term) // it fails only as the node stops
+			// It fails only as the node stops.
+			_, _ = e.standIf(ctx, func(now *raftpb.Report) bool { return now.Term == own.Term && now.Leaderless })
 		}
 		switch wait = e.untilSuspicion(); {
 		case wait > 0:
@@ -119,11 +120,16 @@ func (e *elector) canvass(ctx context.Context, own *raftpb.Report) bool {
 	return backers >= majority(voters)
 }
 
-// stand starts an election, unless things have moved on since term.
+// stand starts an election though the leader may be alive, unless things have moved on since term.
 func (e *elector) stand(ctx context.Context, term uint64) (*raftpb.Verdict, error) {
+	return e.standIf(ctx, func(own *raftpb.Report) bool { return own.Term == term })
+}
+
+// standIf starts an election if that is still wanted when its turn comes.
+func (e *elector) standIf(ctx context.Context, wanted func(own *raftpb.Report) bool) (*raftpb.Verdict, error) {
 	return e.inbox.standIf(ctx, e.group.self, func() bool {
 		own := e.report()
-		ok := own.Eligible && own.Term == term
+		ok := own.Eligible && wanted(own)
 		if ok {
 			e.heard(e.group.self) // so that nobody else stands meanwhile
 		}

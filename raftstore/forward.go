@@ -81,8 +81,8 @@ func (s *Store) forward(ctx context.Context, v *view, op Op, body []byte) ([]byt
 	defer cancel()
 	sent := time.Now()
 	defer context.AfterFunc(v.ctx, func() {
-		// A leader that hands over still answers, however long the work took. One that fell
-		// silent may never, and has used up most of this wait by the time it is replaced.
+		// A leader that hands over still answers, however long the work took. One that has
+		// been silent for long since it was asked may never.
 		pause(ctx, leaderSilence-min(time.Since(sent), time.Since(v.heard.load())), nil)
 		cancel()
 	})()

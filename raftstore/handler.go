@@ -53,22 +53,29 @@ func (h handler) Handle(ctx context.Context, from string, req *raftpb.Request, b
 func (h handler) HungUp(from string) { h.elector.hungUp(from) }
 
 func (h handler) append(ctx context.Context, from string, a *raftpb.Append) (*raftpb.Verdict, error) {
-	// Before the append waits for its turn: a slow disk here is no news of the leader.
-	if a.Term >= h.group.raft().CurrentTerm() {
-		h.elector.heard(from)
-		if v := h.tracker.view.load(); v.leader == from {
-			v.heard.store(time.Now())
-		}
-		if a.Clock != nil {
-			h.clock.observe(a.Clock)
-		}
+	// A slow disk here is no news of the leader, which sends no more until it is answered.
+	// So it counts as heard before the append waits for its turn, and again as that ends.
+	if h.hear(from, a.Term) && a.Clock != nil {
+		h.clock.observe(a.Clock)
 	}
 	waiting := h.waitedOn()
-	verdict, err := h.inbox.append(ctx, from, a)
+	verdict, err := h.inbox.append(ctx, from, a, func() { h.hear(from, a.Term) })
 	if err == nil {
 		verdict.Waiting = waiting || h.waitedOn()
 	}
 	return verdict, err
+}
+
+// hear notes that a leader is alive, unless its term is over. It reports whether it did.
+func (h handler) hear(leader string, term uint64) bool {
+	if term < h.group.raft().CurrentTerm() {
+		return false
+	}
+	h.elector.heard(leader)
+	if v := h.tracker.view.load(); v.leader == leader {
+		v.heard.store(time.Now())
+	}
+	return true
 }
 
 // waitedOn reports whether anything here waits for commits. That includes a read that has

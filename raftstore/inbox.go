@@ -71,8 +71,10 @@ func (in *inbox) deliver(ctx context.Context, command raft.WithRPCHeader, body i
 	}
 }
 
-func (in *inbox) append(ctx context.Context, from string, a *raftpb.Append) (*raftpb.Verdict, error) {
+// append delivers a, and calls done before the next call has its turn.
+func (in *inbox) append(ctx context.Context, from string, a *raftpb.Append, done func()) (*raftpb.Verdict, error) {
 	return in.inTurn(ctx, func() (*raftpb.Verdict, error) {
+		defer done()
 		return in.deliver(ctx, appendRequest(from, a, in.snapshots.Latest().Index), nil)
 	})
 }

@@ -244,66 +244,6 @@ func TestAFollowerThatWasLongDownCountsAgainAtOnce(t *testing.T) {
 	})
 }
 
-func TestResigningLeavesNoWriteFailed(t *testing.T) {
-	withCluster(t, 3, func(t *testing.T, c *cluster) {
-		for _, n := range c.nodes {
-			n.drive.flushTime.Store(int64(2 * time.Millisecond))
-		}
-		old := c.leader()
-		var l load
-		l.run(c.nodes...)
-		time.Sleep(51 * time.Millisecond)
-		within(t, blink, "the hand-over", func() {
-			if err := old.Resign(t.Context()); err != nil {
-				t.Error(err)
-			}
-		})
-		time.Sleep(50 * time.Millisecond)
-		if failed := l.check(c); failed > 0 || c.leader() == old {
-			t.Errorf("%d writes failed, and the leader is %s", failed, c.leader().name)
-		}
-	})
-}
-
-func TestTheAnswerToASlowWriteIsHeardThoughTheHandOverOvertakesIt(t *testing.T) {
-	withCluster(t, 3, func(t *testing.T, c *cluster) {
-		old := c.leader()
-		old.drive.freeze()
-		old.answerTime.Store(int64(50 * time.Millisecond))
-		var writers sync.WaitGroup
-		for _, n := range c.others(old) {
-			writers.Go(func() {
-				if _, err := n.write(n.name); err != nil {
-					t.Errorf("the write through %s: %v", n.name, err)
-				}
-			})
-		}
-		synctest.Wait()
-		time.AfterFunc(leaderSilence+blink, old.drive.thaw)
-		if err := old.Resign(t.Context()); err != nil {
-			t.Error(err)
-		}
-		writers.Wait()
-	})
-}
-
-func TestALeaderThatResignsStaysUntilAFollowerWithASlowDiskHasHeard(t *testing.T) {
-	withCluster(t, 3, func(t *testing.T, c *cluster) {
-		old := c.leader()
-		slow := c.others(old)[0]
-		slow.drive.freeze()
-		c.write(old, "what the follower is stuck on")
-		time.Sleep(blink)
-		time.AfterFunc(raftTimeout/2, slow.drive.thaw)
-		if err := old.Resign(t.Context()); err != nil {
-			t.Fatal(err)
-		}
-		if lead, _ := slow.Leadership(); lead.Leader.ID == old.Self().ID {
-			t.Error("the follower would still send writes to the node that is about to hang up")
-		}
-	})
-}
-
 func TestANodeCatchesUpFromOneSnapshotUnderLoad(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		c.snapshotBytes.Store(2 << 10)

@@ -26,7 +26,7 @@ type view struct {
 	formed bool
 
 	since time.Time       // without a leader: since when there has been none
-	heard cell[time.Time] // on a follower: the leader's last append
+	heard cell[time.Time] // on a follower: when the leader was last heard
 	ctx   context.Context // ends with the view
 	end   context.CancelFunc
 	reign *Reign // set if this node leads
