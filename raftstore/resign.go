@@ -36,22 +36,29 @@ func (s *Store) Resign(ctx context.Context) error {
 // One that has yet to hear of the successor still sends writes here. Turned away, they go
 // to the successor. Hung up on, they would be in doubt.
 func (s *Store) linger(ctx context.Context, term uint64) {
-	for began := time.Now(); time.Since(began) < resignTimeout && s.anyMemberStillIn(ctx, term); {
-		pause(ctx, resignPause, nil)
+	ctx, cancel := context.WithTimeout(ctx, resignTimeout)
+	defer cancel()
+	for _, id := range s.promptMembers(ctx) {
+		for {
+			report, err := s.group.ask(ctx, id, 0)
+			if err != nil || report.GetTerm() > term || !pause(ctx, resignPause, nil) {
+				break
+			}
+		}
 	}
 	pause(ctx, resignLinger, nil)
 }
 
-// anyMemberStillIn reports whether a member that answers promptly has not gone past a term.
-func (s *Store) anyMemberStillIn(ctx context.Context, term uint64) bool {
+// promptMembers returns the other members, less those that are silent or gone.
+func (s *Store) promptMembers(ctx context.Context) (ids []string) {
 	ctx, cancel := context.WithTimeout(ctx, canvassLimit)
 	defer cancel()
 	for a := range s.group.poll(ctx, s.group.members()) {
-		if a.err == nil && a.report.GetTerm() <= term {
-			return true
+		if a.err == nil {
+			ids = append(ids, a.from)
 		}
 	}
-	return false
+	return ids
 }
 
 // handOver has one of the heirs lead in this node's place.

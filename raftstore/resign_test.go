@@ -36,8 +36,8 @@ func TestTheAnswerToASlowWriteIsHeardThoughTheHandOverOvertakesIt(t *testing.T) 
 		t.Run(name, func(t *testing.T) {
 			withCluster(t, 3, func(t *testing.T, c *cluster) {
 				old := c.leader()
-				old.answerTime.Store(int64(50 * time.Millisecond))
 				stall(c, slowNodes(c)...)
+				old.answerTime.Store(int64(50 * time.Millisecond))
 				var writers sync.WaitGroup
 				defer writers.Wait()
 				for _, n := range c.others(old) {
@@ -64,6 +64,9 @@ func TestALeaderThatResignsStaysUntilAFollowerWithASlowDiskHasHeard(t *testing.T
 		c.write(old, "what the follower is stuck on")
 		time.Sleep(blink)
 		time.AfterFunc(raftTimeout/2, slow.drive.thaw)
+		// Once it has answered, a moment of silence does not write it off.
+		time.AfterFunc(blink/2, func() { c.net.cutOff.store(slow.name) })
+		time.AfterFunc(raftTimeout/2, func() { c.net.cutOff.store("") })
 		if err := old.Resign(t.Context()); err != nil {
 			t.Fatal(err)
 		}
