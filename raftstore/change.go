@@ -64,7 +64,7 @@ func (s *Store) list(ctx context.Context, m Member) (replaced Member, err error)
 		return Member{}, refusef("the node has the name or address of both %s and %s; remove one of them first", twins[0].Name, twins[1].Name)
 	case len(twins) == 1:
 		replaced = twins[0]
-		if slices.Contains(s.answering(ctx, []string{replaced.ID}), replaced.ID) {
+		if slices.Contains(s.group.answering(ctx, []string{replaced.ID}, statusTimeout), replaced.ID) {
 			return Member{}, refusef("%s is running, and has the same name or address; stop it to have it replaced, or give the new node its own", replaced.Name)
 		}
 		if err := s.unlist(replaced.ID); err != nil {
@@ -119,7 +119,7 @@ func (r *Reign) RemoveMember(ctx context.Context, id string) error {
 		if len(rest) == 0 {
 			return refusef("%s is the only voter; add another before removing it", s.roster.name(id))
 		}
-		if up := len(s.answering(ctx, rest)); up < majority(rest) {
+		if up := len(s.group.answering(ctx, rest, statusTimeout)); up < majority(rest) {
 			return refusef("without %s, %d of %d voters would be running, and a quorum is %d; bring back or remove those that are down first",
 				s.roster.name(id), up, len(rest), majority(rest))
 		}
@@ -162,21 +162,6 @@ func (r *Reign) change(ctx context.Context, do func(*Store) error) error {
 		return err
 	}
 	return do(r.store)
-}
-
-// answering returns those among ids that are running.
-func (s *Store) answering(ctx context.Context, ids []string) (up []string) {
-	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
-	defer cancel()
-	if slices.Contains(ids, s.group.self) {
-		up = append(up, s.group.self)
-	}
-	for a := range s.group.poll(ctx, ids) {
-		if a.err == nil {
-			up = append(up, a.from)
-		}
-	}
-	return up
 }
 
 func (s *Store) unlist(id string) error {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -57,6 +58,11 @@ func (g *group) voters() (ids []string) {
 		}
 	}
 	return ids
+}
+
+// others removes this node from ids.
+func (g *group) others(ids []string) []string {
+	return slices.DeleteFunc(ids, func(id string) bool { return id == g.self })
 }
 
 // omits reports whether an entry is a configuration without a node.
@@ -114,4 +120,19 @@ func (g *group) poll(ctx context.Context, ids []string) iter.Seq[answer] {
 			}
 		}
 	}
+}
+
+// answering returns those among ids that answer within a limit, as this node always does.
+func (g *group) answering(ctx context.Context, ids []string, limit time.Duration) (up []string) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	if slices.Contains(ids, g.self) {
+		up = append(up, g.self)
+	}
+	for a := range g.poll(ctx, ids) {
+		if a.err == nil {
+			up = append(up, a.from)
+		}
+	}
+	return up
 }

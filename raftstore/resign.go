@@ -21,7 +21,7 @@ const (
 func (s *Store) Resign(ctx context.Context) error {
 	s.leaving.Store(true)
 	v := s.tracker.view.load()
-	others := slices.DeleteFunc(s.group.voters(), func(id string) bool { return id == s.group.self })
+	others := s.group.others(s.group.voters())
 	if v.reign == nil || len(others) == 0 {
 		return nil
 	}
@@ -38,7 +38,7 @@ func (s *Store) Resign(ctx context.Context) error {
 func (s *Store) linger(ctx context.Context, term uint64) {
 	ctx, cancel := context.WithTimeout(ctx, resignTimeout)
 	defer cancel()
-	for _, id := range s.promptMembers(ctx) {
+	for _, id := range s.group.answering(ctx, s.group.others(s.group.members()), canvassLimit) {
 		for {
 			report, err := s.group.ask(ctx, id, 0)
 			if err != nil || report.GetTerm() > term || !pause(ctx, resignPause, nil) {
@@ -47,18 +47,6 @@ func (s *Store) linger(ctx context.Context, term uint64) {
 		}
 	}
 	pause(ctx, resignLinger, nil)
-}
-
-// promptMembers returns the other members, less those that are silent or gone.
-func (s *Store) promptMembers(ctx context.Context) (ids []string) {
-	ctx, cancel := context.WithTimeout(ctx, canvassLimit)
-	defer cancel()
-	for a := range s.group.poll(ctx, s.group.members()) {
-		if a.err == nil {
-			ids = append(ids, a.from)
-		}
-	}
-	return ids
 }
 
 // handOver has one of the heirs lead in this node's place.
