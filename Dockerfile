@@ -3,12 +3,13 @@
 #   CGO_ENABLED=0 GOOS=linux go build -o quorate ./cmd/quorate
 #   docker build -t quorate .
 
-# There is no shell to make a directory with, so one is copied for its owner's sake.
+# There is no shell to make a directory with, so an empty one is copied, for its owner's sake.
 FROM scratch AS base
 WORKDIR /empty
 
 FROM base
 COPY --from=base --chown=65532:65532 /empty /data
+COPY --from=base --chown=65532:65532 /empty /tmp
 COPY quorate /usr/local/bin/quorate
 USER 65532:65532
 WORKDIR /data

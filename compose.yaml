@@ -10,6 +10,7 @@ x-node: &node
   cap_drop: [ALL]
   environment:
     QUORATE_INSECURE: "true"
+    QUORATE_JOIN: n1:7400,n2:7400,n3:7400
 
 services:
   n1:
@@ -28,12 +29,6 @@ services:
     volumes: ["n3:/data"]
     ports: ["127.0.0.1:${N3_PORT-7420}:7400", "127.0.0.1:${N3_HTTP_PORT-7422}:7402"]
 
-  # Forms the cluster and exits. On a later run it changes nothing.
-  init:
-    build: .
-    command: cluster init n1:7400 n2:7400 n3:7400
-    depends_on: [n1, n2, n3]
-    healthcheck: {disable: true}
 
 volumes:
   n1:

@@ -43,10 +43,11 @@ func (c *Client) AddWith(ctx context.Context, req AddRequest, opts ...CallOption
 		return AddResponse{}, err
 	}
 	h := c.header(opts)
-	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Add{Add: &pb.AddRequest{Header: h, Add: op}}})
+	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Add{Add: &pb.AddRequest{Header: h.RequestHeader, Add: op}}})
 	if err != nil {
 		return AddResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetAdd()
 	return AddResponse{Sum: res.GetSum(), Entry: entryOf(res.GetEntry()), Header: c.session.observe(res.GetHeader())}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
@@ -12,42 +13,51 @@ import (
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
-// TestAPI runs every call against one real cluster. Each part has keys of its own.
+// TestAPI runs every call against a real cluster.
 func TestAPI(t *testing.T) {
-	ctx := begin(t)
-	cluster := servertest.Start(t, servertest.Config{Nodes: 3})
-	c := cluster.Client()
 	for name, part := range map[string]func(context.Context, *testing.T, *client.Client){
 		"put and get": testPutAndGet, "cas": testCas, "lifetimes": testLifetimes, "update": testUpdate,
 		"delete": testDelete, "add": testAdd, "list": testList, "watch": testWatch,
 		"conditions": testConditions, "operations": testOperations, "leases": testLeases, "self-renewing lease": testNewLease,
 	} {
-		t.Run(name, func(t *testing.T) { part(ctx, t, c) })
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				part(begin(t), t, startCluster(t, servertest.Config{Nodes: 3}).Client())
+			})
+		})
 	}
 
 	t.Run("levels on every node", func(t *testing.T) {
-		for _, endpoint := range cluster.Endpoints() {
-			node := pinned(t, endpoint)
-			put := try(c.Put(ctx, "level", nil)).ok(t)
-			equal(t, "by token", try(node.Get(ctx, "level", client.WithSession(put.Session))).ok(t).Version, put.Version)
-			for level := client.Quorum; level <= client.Eventual; level++ {
-				equal(t, level.String(), try(node.Get(ctx, "level", client.WithConsistency(level))).ok(t).Version, put.Version)
+		synctest.Test(t, func(t *testing.T) {
+			ctx, cluster := begin(t), startCluster(t, servertest.Config{Nodes: 3})
+			c := cluster.Client()
+			for _, endpoint := range cluster.Endpoints() {
+				node := pinned(t, endpoint)
+				put := try(c.Put(ctx, "level", nil)).ok(t)
+				equal(t, "by token", try(node.Get(ctx, "level", client.WithSession(put.Session))).ok(t).Version, put.Version)
+				for level := client.Quorum; level <= client.Eventual; level++ {
+					equal(t, level.String(), try(node.Get(ctx, "level", client.WithConsistency(level))).ok(t).Version, put.Version)
+				}
 			}
-		}
-		try(c.Get(ctx, "level", client.WithSession("0123456789abcdef.0000000000000001"))).fails(t, client.ErrCompacted)
+			try(c.Get(ctx, "level", client.WithSession("0123456789abcdef.0000000000000001"))).fails(t, client.ErrCompacted)
+		})
 	})
 	t.Run("cluster", func(t *testing.T) {
-		status := try(c.Status(ctx)).ok(t)
-		equal(t, "members", len(status.Members), 3)
-		for _, m := range status.Members {
-			equal(t, m.Name+" leads", m.Role == client.RoleLeader, m.Name == status.Leader)
-		}
-		again := try(connect(t, cluster.Endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t)
-		equal(t, "already formed", again.AlreadyFormed, true)
-		equal(t, "cluster id", again.ClusterID, status.ClusterID)
-		eventually(t, "two nodes have the same state", func() bool {
-			a, b := try(c.StateHash(ctx, cluster.Endpoints()[0])).ok(t), try(c.StateHash(ctx, cluster.Endpoints()[1])).ok(t)
-			return a.Index == b.Index && len(a.Hash) > 0 && string(a.Hash) == string(b.Hash)
+		synctest.Test(t, func(t *testing.T) {
+			ctx, cluster := begin(t), startCluster(t, servertest.Config{Nodes: 3})
+			c := cluster.Client()
+			status := try(c.Status(ctx)).ok(t)
+			equal(t, "members", len(status.Members), 3)
+			for _, m := range status.Members {
+				equal(t, m.Name+" leads", m.Role == client.RoleLeader, m.Name == status.Leader)
+			}
+			again := try(connect(t, cluster.Endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t)
+			equal(t, "already formed", again.AlreadyFormed, true)
+			equal(t, "cluster id", again.ClusterID, status.ClusterID)
+			eventually(t, "two nodes have the same state", func() bool {
+				a, b := try(c.StateHash(ctx, cluster.Endpoints()[0])).ok(t), try(c.StateHash(ctx, cluster.Endpoints()[1])).ok(t)
+				return a.Index == b.Index && len(a.Hash) > 0 && string(a.Hash) == string(b.Hash)
+			})
 		})
 	})
 }

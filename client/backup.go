@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/quorate-kv/quorate/internal/retry"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -30,13 +31,13 @@ type BackupSummary struct {
 
 // Backup writes a copy of all that was committed before the call, and verifies its
 // checksum. Writes go on meanwhile. After an error, what w has got is of no use. It is
-// for admins.
+// for admins and backup tokens.
 func (c *Client) Backup(ctx context.Context, w io.Writer, req BackupRequest) (BackupSummary, error) {
 	var (
 		summary BackupSummary
 		failure error // once something is written, another node's backup would not fit it
 	)
-	err := c.persist(ctx, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {
+	err := c.invoker.Stream(ctx, nil, retry.MaxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {
 		stream, err := pb.NewDataServiceClient(conn).Backup(ctx, new(pb.BackupRequest))
 		if err != nil {
 			return false, err
@@ -53,7 +54,7 @@ func (c *Client) Backup(ctx context.Context, w io.Writer, req BackupRequest) (Ba
 		failure = receiveBackup(w, stream, summary.SizeBytes)
 		return true, nil
 	})
-	return summary, errors.Join(err, failure)
+	return summary, errors.Join(c.explain(err), failure)
 }
 
 func receiveBackup(w io.Writer, stream pb.DataService_BackupClient, size int64) error {

@@ -45,15 +45,16 @@ func (c *Client) Cas(ctx context.Context, req CasRequest, opts ...CallOption) (C
 	}
 	h := c.header(opts)
 	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Cas{Cas: &pb.CasRequest{
-		Header: h, Key: []byte(req.Key), Value: req.Value, Lifetime: lifetime, Meta: req.Meta, Flags: req.Flags,
+		Header: h.RequestHeader, Key: []byte(req.Key), Value: req.Value, Lifetime: lifetime, Meta: req.Meta, Flags: req.Flags,
 		ComparedVersion: req.ComparedVersion, Attempt: req.Attempt,
 	}}})
 	if err != nil {
 		return CasResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetCas()
 	header := c.session.observe(res.GetHeader())
-	if err := verdict(res.GetStatus(), req.Key, res.GetCurrent(), header); err != nil {
+	if err := statusError(res.GetStatus(), req.Key, res.GetCurrent(), header); err != nil {
 		return CasResponse{}, err
 	}
 	return CasResponse{Version: res.GetVersion(), Header: header}, nil

@@ -55,12 +55,17 @@ type MemberStatus struct {
 	Problem string
 	// Diverged says that its data differed from the others' when last compared.
 	Diverged bool
+	// Fault is the worst that is wrong with it, in a word such as "lagging", or empty.
+	Fault string
+	// Release is the one that it runs. It is empty if the member has not said, as the first release does not.
+	Release string
 }
 
 func statusOf(m *pb.MemberStatus) MemberStatus {
 	return MemberStatus{
 		Member: memberOf(m.GetMember()), Role: Role(m.GetRole()),
 		Reachable: m.GetReachable(), Lag: m.GetLag(), Problem: m.GetProblem(), Diverged: m.GetDiverged(),
+		Fault: m.GetFault(), Release: m.GetRelease(),
 	}
 }
 
@@ -82,7 +87,7 @@ type StatusResponse struct {
 
 // Status reports on every member. It works without a quorum.
 func (c *Client) Status(ctx context.Context) (StatusResponse, error) {
-	wire, err := askCluster(ctx, c, pb.ClusterServiceClient.Status, new(pb.StatusRequest))
+	wire, err := clusterRPC(ctx, c, pb.ClusterServiceClient.Status, new(pb.StatusRequest))
 	if err != nil {
 		return StatusResponse{}, err
 	}
@@ -111,6 +116,6 @@ func (c *Client) StateHash(ctx context.Context, endpoint string) (StateHashRespo
 		return StateHashResponse{}, err
 	}
 	defer node.close()
-	wire, err := askCluster(ctx, node.client, pb.ClusterServiceClient.StateHash, new(pb.StateHashRequest))
+	wire, err := clusterRPC(ctx, node.client, pb.ClusterServiceClient.StateHash, new(pb.StateHashRequest))
 	return StateHashResponse{Index: wire.GetIndex(), Hash: wire.GetHash()}, err
 }

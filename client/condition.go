@@ -1,6 +1,9 @@
 package client
 
-import pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+import (
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+)
 
 // Comparison relates what is stored (on the left) to a condition's operand.
 type Comparison int
@@ -13,20 +16,32 @@ const (
 	Greater  = Comparison(pb.Comparison_COMPARISON_GREATER)
 )
 
-// Condition is a test of one key, for [Transaction.If]. It can be used any number
+// Condition is a test of a key or a range, for [Transaction.If]. It can be used any number
 // of times, with any client.
 type Condition struct {
 	wire *pb.Condition
+	pin  *affinity.Pin // of the only cluster in which it can hold, or nil
 }
 
 func newCondition(key string, cmp Comparison, wire *pb.Condition) Condition {
 	wire.Key, wire.Comparison = []byte(key), pb.Comparison(cmp)
-	return Condition{wire}
+	return Condition{wire: wire}
 }
 
 // VersionCond compares a key's version, which is 0 if it is absent.
 func VersionCond(key string, cmp Comparison, version int64) Condition {
 	return newCondition(key, cmp, &pb.Condition{Operand: &pb.Condition_Version{Version: version}})
+}
+
+// RangeVersionCond compares the version of every one of some keys, or 0 if there are none. So
+// Equal to 0 requires that there are none, and Less than v that none was written at v or since.
+// It needs feature level 1.
+func RangeVersionCond(keys Keys, cmp Comparison, version int64) Condition {
+	c := VersionCond("", cmp, version)
+	if c.wire.Range = keys.span; keys.span == nil {
+		c.wire.Range = new(pb.KeyRange)
+	}
+	return c
 }
 
 // CreateVersionCond compares a key's create version, which is 0 if it is absent.

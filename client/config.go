@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"net"
 	"slices"
@@ -9,11 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/internal/tokenfile"
 )
-
-// maxSecretBytes keeps a token well within what a header can carry.
-const maxSecretBytes = 1 << 10
 
 // Config says how to reach a cluster. Only Endpoints is required.
 type Config struct {
@@ -36,24 +34,43 @@ type Config struct {
 	// Token is the secret of an access token. It needs TLS. The client then has that
 	// token's rights, whatever its certificate.
 	Token string
+	// TokenFile names a file with such a secret, in place of Token. The client reads it again
+	// every second and whenever it is denied, so a token can be rotated while it runs. It keeps
+	// the secret that it has until a node accepts the new one, and never moves to another tenant.
+	// A file that stays bad is reported once through [log/slog.Default].
+	TokenFile string
+	// AllowTokenWithoutTLS lets the token be sent unencrypted, as over a Dial that stays in memory
+	// or encrypts by itself. A node without TLS heeds only a tenant's token.
+	AllowTokenWithoutTLS bool
+	// Tenant, unless empty, names the tenant in which an admin acts, on keys, leases, statistics
+	// and tokens. Calls about the whole cluster, such as Backup, ignore it. A tenant's own token
+	// needs no name. If the tenant does not exist, every call fails with [ErrInvalidRequest].
+	Tenant string
+	// Dial, unless nil, replaces dialling over TCP, for every connection that the client
+	// makes. It is given an endpoint, or an address that a node advertises, as host:port:
+	// the client then resolves no name. It must return when ctx ends, and the connection
+	// must outlast ctx. TLS, if set, runs over that connection.
+	Dial func(ctx context.Context, address string) (net.Conn, error)
 }
 
 // complete checks a config, and returns it with endpoints that are trimmed and its own.
 func (c Config) complete() (Config, error) {
 	if len(c.Endpoints) == 0 {
-		return c, invalid.Errorf("no endpoints: give the address of at least one node, such as 127.0.0.1:7400")
+		return c, invalidf("no endpoints: give the address of at least one node, such as 127.0.0.1:7400")
 	}
 	c.Endpoints = slices.Clone(c.Endpoints)
 	for i, endpoint := range c.Endpoints {
 		if c.Endpoints[i] = strings.TrimSpace(endpoint); !isHostPort(c.Endpoints[i]) {
-			return c, invalid.Errorf("endpoint %q is not host:port; write it like 127.0.0.1:7400", endpoint)
+			return c, invalidf("endpoint %q is not host:port; write it like 127.0.0.1:7400", endpoint)
 		}
 	}
 	switch {
 	case !c.Consistency.known():
-		return c, invalid.Errorf("%v is no level; use Quorum, One, All, Session or Eventual", c.Consistency)
+		return c, invalidf("%v is no level; use Quorum, One, All, Session or Eventual", c.Consistency)
 	case c.MaxStaleness < 0:
-		return c, invalid.Errorf("the bound on staleness is %v; give a positive one, or 0 for none", c.MaxStaleness)
+		return c, invalidf("the bound on staleness is %v; give a positive one, or 0 for none", c.MaxStaleness)
+	case strings.ContainsFunc(c.Tenant, func(r rune) bool { return r <= ' ' || r > '~' }): // no header could carry it
+		return c, invalidf("%.80q is no tenant's name, which has only ASCII letters, digits, dots, hyphens and underscores", c.Tenant)
 	}
 	return c, cmp.Or(checkSession(c.Session), c.checkToken())
 }
@@ -70,11 +87,15 @@ func isHostPort(address string) bool {
 // checkToken never quotes a token, since errors end up in logs.
 func (c Config) checkToken() error {
 	switch {
-	case c.Token == "":
-	case c.TLS == nil:
-		return invalid.Errorf("a token is never sent without TLS; pass --tls-dir (Config.TLS in Go), or leave the token out")
-	case len(c.Token) > maxSecretBytes || strings.ContainsFunc(c.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
-		return invalid.Errorf("the token is too long, or has spaces or other than ASCII in it; use it as `quorate token create` printed it")
+	case c.Token == "" && c.TokenFile == "":
+		return nil
+	case c.Token != "" && c.TokenFile != "":
+		return invalidf("there is both a token and a token file; set only one of Config.Token and Config.TokenFile")
+	case c.TLS == nil && !c.AllowTokenWithoutTLS:
+		return invalidf("a token is never sent without TLS; pass --tls-dir (Config.TLS in Go), or leave the token out")
+	}
+	if err := tokenfile.CheckSecret(c.Token); err != nil {
+		return invalidf("%w; use it as `quorate token create` printed it", err)
 	}
 	return nil
 }

@@ -3,8 +3,6 @@ package client
 import (
 	"fmt"
 	"strings"
-
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // Consistency says how fresh a read must be, and who must have a write before it
@@ -54,5 +52,5 @@ func ParseConsistency(name string) (Consistency, error) {
 			}
 		}
 	}
-	return 0, invalid.Errorf("unknown consistency level %q; use quorum, one, all, session or eventual", name)
+	return 0, invalidf("unknown consistency level %q; use quorum, one, all, session or eventual", name)
 }

@@ -11,11 +11,10 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// quietWait is how long meet waits for a node before it says so.
+// quietWait is how long contactAll waits for a node before it says so.
 const quietWait = 500 * time.Millisecond
 
 // contact is a node that an operator has named by its address.
@@ -23,17 +22,20 @@ type contact struct {
 	endpoint             string
 	client               *Client     // talks to no other node
 	detach               func() bool // keeps client from being closed along with the one that made it
-	*pb.DescribeResponse             // nil until the node has been met
+	*pb.DescribeResponse             // nil until the node has answered
 }
 
-// contact returns a contact with c's credentials. It lasts until it is closed, or c is.
+// contact returns a contact that connects as c does. It lasts until it is closed, or c is.
 func (c *Client) contact(endpoint string) (*contact, error) {
-	own := c.router.Credentials
-	pinned, err := New(Config{Endpoints: []string{endpoint}, DisableLeaderFinding: true, TLS: own.TLS, Token: own.Token})
+	config, err := Config{
+		Endpoints: []string{endpoint}, DisableLeaderFinding: true, Dial: c.config.Dial,
+		TLS: c.config.TLS, Token: c.config.Token, AllowTokenWithoutTLS: c.config.AllowTokenWithoutTLS,
+	}.complete()
 	if err != nil {
 		return nil, err
 	}
-	return &contact{endpoint: endpoint, client: pinned, detach: context.AfterFunc(c.ctx, func() { pinned.Close() })}, nil
+	direct := newClient(config, c.tokens)
+	return &contact{endpoint: endpoint, client: direct, detach: context.AfterFunc(c.invoker.Context(), direct.invoker.Close)}, nil
 }
 
 func (n *contact) close() {
@@ -60,8 +62,8 @@ func hostOf(address string) string {
 
 type contacts []*contact
 
-// meet connects to each endpoint, and waits for its node to say who it is.
-func (c *Client) meet(ctx context.Context, endpoints []string, onWait func(string, error)) (contacts, error) {
+// contactAll connects to each endpoint, and waits for its node to say who it is.
+func (c *Client) contactAll(ctx context.Context, endpoints []string, onWait func(string, error)) (contacts, error) {
 	var nodes contacts
 	for _, endpoint := range endpoints {
 		node, err := c.contact(endpoint)
@@ -89,7 +91,7 @@ func (nodes contacts) describe(ctx context.Context, onWait func(string, error)) 
 	group, ctx := errgroup.WithContext(ctx)
 	for _, node := range nodes {
 		describe := func(ctx context.Context) (err error) {
-			node.DescribeResponse, err = askCluster(ctx, node.client, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
+			node.DescribeResponse, err = clusterRPC(ctx, node.client, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
 			return err
 		}
 		group.Go(func() error {
@@ -117,14 +119,14 @@ func (nodes contacts) oneCluster() (*contact, error) {
 	for i, node := range nodes {
 		for _, other := range nodes[:i] {
 			if other.GetNode().GetId() == node.GetNode().GetId() {
-				return nil, invalid.Errorf("%s and %s are the same node; list each node once", other.endpoint, node.endpoint)
+				return nil, invalidf("%s and %s are the same node; list each node once", other.endpoint, node.endpoint)
 			}
 		}
 		if node.GetClusterId() == "" {
 			continue
 		}
 		if formed = cmp.Or(formed, node); formed.GetClusterId() != node.GetClusterId() {
-			return nil, invalid.Errorf("%s is in cluster %s, but %s is in cluster %s; list the nodes of one cluster",
+			return nil, invalidf("%s is in cluster %s, but %s is in cluster %s; list the nodes of one cluster",
 				formed.endpoint, formed.GetClusterId(), node.endpoint, node.GetClusterId())
 		}
 	}

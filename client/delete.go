@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -41,7 +40,7 @@ func (c *Client) DeletePrefix(ctx context.Context, prefix string, opts ...CallOp
 // CompareAndDelete deletes a key if it has a version, and otherwise fails as [Client.Cas] does.
 func (c *Client) CompareAndDelete(ctx context.Context, key string, version int64, opts ...CallOption) (DeleteResponse, error) {
 	if version == 0 { // on the wire, it would match any version
-		return DeleteResponse{}, invalid.Errorf("no key has version 0; give the version that was read, or delete without one")
+		return DeleteResponse{}, invalidf("no key has version 0; give the version that was read, or delete without one")
 	}
 	return c.DeleteWith(ctx, DeleteRequest{Keys: Key(key), ComparedVersion: version}, opts...)
 }
@@ -49,7 +48,7 @@ func (c *Client) CompareAndDelete(ctx context.Context, key string, version int64
 // DeleteWith is the general form of [Client.Delete].
 func (c *Client) DeleteWith(ctx context.Context, req DeleteRequest, opts ...CallOption) (DeleteResponse, error) {
 	h := c.header(opts)
-	wire := &pb.DeleteRequest{Header: h, ComparedVersion: req.ComparedVersion, WithPrevious: req.WithPrevious}
+	wire := &pb.DeleteRequest{Header: h.RequestHeader, ComparedVersion: req.ComparedVersion, WithPrevious: req.WithPrevious}
 	if req.Keys.single != nil {
 		wire.Target = &pb.DeleteRequest_Key{Key: req.Keys.single}
 	} else if req.Keys.span != nil {
@@ -59,9 +58,10 @@ func (c *Client) DeleteWith(ctx context.Context, req DeleteRequest, opts ...Call
 	if err != nil {
 		return DeleteResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetDelete()
 	header := c.session.observe(res.GetHeader())
-	if err := verdict(res.GetStatus(), string(req.Keys.single), res.GetCurrent(), header); err != nil {
+	if err := statusError(res.GetStatus(), string(req.Keys.single), res.GetCurrent(), header); err != nil {
 		return DeleteResponse{}, err
 	}
 	return DeleteResponse{Deleted: res.GetDeleted(), Previous: entriesOf(res.GetPrevious()), Header: header}, nil

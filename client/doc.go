@@ -15,6 +15,12 @@
 // A call ends with its context, or after one minute. Watches and listings last
 // for as long as they make progress.
 //
+// # Another cluster
+//
+// If another cluster takes the place of the one that a client knew, the client goes on
+// with it, but uses there no lease, guard, write in doubt, watch or listing of the first.
+// A version that the caller keeps is a plain number, and is not checked.
+//
 // # Duties of the caller
 //
 // Do not change a slice while a call, [Condition] or [Operation] that was given it

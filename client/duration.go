@@ -3,14 +3,12 @@ package client
 import (
 	"cmp"
 	"time"
-
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // ttlMillis rounds up, since nothing may expire early.
 func ttlMillis(ttl time.Duration) (int64, error) {
 	if ttl < time.Millisecond {
-		return 0, invalid.Errorf("the TTL is %v; the shortest is 1ms", ttl)
+		return 0, invalidf("the TTL is %v; the shortest is 1ms", ttl)
 	}
 	return (ttl - 1).Milliseconds() + 1, nil
 }

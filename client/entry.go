@@ -1,6 +1,7 @@
 package client
 
 import (
+	"slices"
 	"time"
 
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
@@ -31,17 +32,18 @@ type Entry struct {
 	Flags uint32
 }
 
+// entryOf copies an entry, which may be part of a reply whose memory is used again.
 func entryOf(e *pb.Entry) Entry {
 	entry := Entry{
 		Key:           string(e.GetKey()),
-		Value:         e.GetValue(),
+		Value:         slices.Clone(e.GetValue()),
 		Version:       e.GetVersion(),
 		CreateVersion: e.GetCreateVersion(),
 		Writes:        e.GetWrites(),
 		TTL:           fromMillis(e.GetTtlMs()),
 		TTLLeft:       fromMillis(e.GetTtlLeftMs()),
 		Lease:         LeaseID(e.GetLease()),
-		Meta:          e.GetMeta(),
+		Meta:          slices.Clone(e.GetMeta()),
 		Flags:         e.GetFlags(),
 	}
 	if us := e.GetModifiedUs(); us != 0 {

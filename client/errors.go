@@ -4,7 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	"github.com/quorate-kv/quorate/client/internal/invoke"
 	"github.com/quorate-kv/quorate/client/internal/transport"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -20,20 +21,20 @@ var (
 	// ErrKeyNotFound is a condition not met on a key that is absent or has expired.
 	ErrKeyNotFound = errors.New("key not found")
 	// ErrInvalidRequest is a request that is malformed or past a limit.
-	ErrInvalidRequest = invalid.Err
+	ErrInvalidRequest = errors.New("invalid request")
 	// ErrUnavailable is a call that ran out of time, and certainly had no effect.
 	// If its context ended it, it also matches the context's error.
-	ErrUnavailable = errors.New("unavailable")
+	ErrUnavailable = invoke.ErrUnavailable
 	// ErrOutcomeUnknown is a write that may have been applied, or may be later.
 	// If its context ended it, it also matches the context's error.
-	ErrOutcomeUnknown = errors.New("outcome unknown")
+	ErrOutcomeUnknown = invoke.ErrOutcomeUnknown
 	// ErrNotOnAllReplicas matches every [*NotOnAllReplicasError].
 	ErrNotOnAllReplicas = errors.New("committed, but not on all voters")
 	// ErrCompacted is a version or token from a past that the cluster does not
-	// have. Start afresh from the current state.
+	// have, such as another cluster's. Start afresh from the current state.
 	ErrCompacted = errors.New("compacted")
 	// ErrDenied is a request that the caller may not make.
-	ErrDenied = errors.New("denied")
+	ErrDenied = transport.ErrDenied
 	// ErrQuotaExceeded is a write that would take the live data past the quota.
 	ErrQuotaExceeded = errors.New("quota exceeded")
 	// ErrOutOfBounds matches every [*OutOfBoundsError].
@@ -50,7 +51,8 @@ var (
 // ConditionNotMetError is a CAS, delete, touch or transaction that did not find
 // the key as it required.
 type ConditionNotMetError struct {
-	// Key is the key of the condition.
+	// Key is the key of the condition. For a range it is the first key that failed, or the
+	// range's start if it had none.
 	Key string
 	// Position is the place of the condition in its transaction, from 0.
 	Position int
@@ -110,17 +112,28 @@ func (e *OutOfBoundsError) Error() string { return e.message }
 // Unwrap returns [ErrOutOfBounds].
 func (e *OutOfBoundsError) Unwrap() error { return ErrOutOfBounds }
 
-// callError is one line for people, and the errors that it matches for programs.
-type callError struct {
-	message string
-	matches []error
+// invalidf returns an error that matches [ErrInvalidRequest]. It should name the cause, and
+// say what to do.
+func invalidf(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrInvalidRequest, fmt.Errorf(format, args...))
 }
 
-func (e *callError) Error() string   { return e.message }
-func (e *callError) Unwrap() []error { return e.matches }
+// explain turns an error of the invoker, or nil, into the caller's.
+func (c *Client) explain(err error) error {
+	if refused, ok := errors.AsType[*invoke.RefusedError](err); ok {
+		return c.refusalError(refused.Refusal, refused.ClusterID)
+	}
+	switch mismatch, ok := errors.AsType[*affinity.MismatchError](err); {
+	case !ok:
+		return err
+	case mismatch.Lease != 0:
+		return fmt.Errorf("%w: %w, and lease %d is of the one before; grant a new one", ErrLeaseNotFound, err, mismatch.Lease)
+	}
+	return fmt.Errorf("%w: %w; start afresh from the current state", ErrCompacted, err)
+}
 
-// finalCodes has the refusals that another attempt would not change.
-var finalCodes = map[pb.ErrorCode]error{
+// refusalErrors has an error for each code that can be a definite answer.
+var refusalErrors = map[pb.ErrorCode]error{
 	pb.ErrorCode_ERROR_CODE_INVALID_REQUEST:     ErrInvalidRequest,
 	pb.ErrorCode_ERROR_CODE_NOT_ON_ALL_REPLICAS: ErrNotOnAllReplicas,
 	pb.ErrorCode_ERROR_CODE_COMPACTED:           ErrCompacted,
@@ -130,10 +143,10 @@ var finalCodes = map[pb.ErrorCode]error{
 	pb.ErrorCode_ERROR_CODE_OUT_OF_BOUNDS:       ErrOutOfBounds,
 }
 
-// finalError turns a refusal with one of the finalCodes into the caller's error.
-func (c *Client) finalError(refusal *pb.Error, clusterID string) error {
+// refusalError turns a definite refusal into the caller's error, and updates the session.
+func (c *Client) refusalError(refusal *pb.Error, clusterID string) error {
 	header := c.session.observe(refusal.GetHeader())
-	err := fmt.Errorf("%w: %s", finalCodes[refusal.GetCode()], refusal.GetMessage())
+	err := fmt.Errorf("%w: %s", refusalErrors[refusal.GetCode()], refusal.GetMessage())
 	switch refusal.GetCode() {
 	case pb.ErrorCode_ERROR_CODE_NOT_ON_ALL_REPLICAS:
 		return &NotOnAllReplicasError{Version: header.ClusterVersion, Session: header.Session, message: err.Error()}
@@ -145,8 +158,8 @@ func (c *Client) finalError(refusal *pb.Error, clusterID string) error {
 	return err
 }
 
-// verdict turns the status of a write that depends on its key into the caller's error.
-func verdict(status pb.Status, key string, current *pb.Entry, header Header) error {
+// statusError turns the status of a write that depends on its key into the caller's error.
+func statusError(status pb.Status, key string, current *pb.Entry, header Header) error {
 	switch status {
 	case pb.Status_SUCCESS:
 		return nil

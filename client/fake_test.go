@@ -54,6 +54,7 @@ type fakeNode struct {
 	identity atomic.Pointer[pb.DescribeResponse]
 	form     atomic.Pointer[pb.FormRequest]
 	batches  atomic.Int64
+	pings    atomic.Int64
 }
 
 func startFakes(t *testing.T, n int, s script) *fakeCluster {
@@ -111,14 +112,12 @@ func (n *fakeNode) follow(leader string) {
 }
 
 func (n *fakeNode) Batch(stream pb.KVService_BatchServer) error {
-	var (
-		sending  sync.Mutex
-		handlers sync.WaitGroup
-	)
+	sending := make(chan struct{}, 1) // a wait for a mutex would stop simulated time
+	var handlers sync.WaitGroup
 	defer handlers.Wait()
 	send := func(replies ...*pb.Reply) {
-		sending.Lock()
-		defer sending.Unlock()
+		sending <- struct{}{}
+		defer func() { <-sending }()
 		_ = stream.Send(&pb.BatchResponse{Replies: replies, Route: n.route.Load()})
 	}
 	send()
@@ -128,6 +127,7 @@ func (n *fakeNode) Batch(stream pb.KVService_BatchServer) error {
 			return err
 		}
 		if len(batch.GetCalls()) == 0 {
+			n.pings.Add(1)
 			send()
 			continue
 		}

@@ -22,12 +22,13 @@ func (c *Client) Get(ctx context.Context, key string, opts ...CallOption) (GetRe
 // with [ErrCompacted] if history no longer reaches back that far.
 func (c *Client) GetAt(ctx context.Context, key string, version int64, opts ...CallOption) (GetResponse, error) {
 	h := c.header(opts)
-	reply, err := c.read(ctx, h, &pb.Call{Request: &pb.Call_Get{Get: &pb.GetRequest{
-		Header: h, Key: []byte(key), At: version,
+	reply, err := c.call(ctx, h, &pb.Call{Request: &pb.Call_Get{Get: &pb.GetRequest{
+		Header: h.RequestHeader, Key: []byte(key), At: version,
 	}}})
 	if err != nil {
 		return GetResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetGet()
 	return lookup(res.GetEntry(), c.session.observe(res.GetHeader())), nil
 }

@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"golang.org/x/sync/errgroup"
+
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -30,7 +31,7 @@ type InitClusterResponse struct {
 // n1, n2 and so on, by position. Repeated, it finishes what an earlier call left
 // half done, and otherwise changes nothing.
 func (c *Client) InitCluster(ctx context.Context, req InitClusterRequest) (InitClusterResponse, error) {
-	nodes, err := c.meet(ctx, c.endpoints, req.OnWait)
+	nodes, err := c.contactAll(ctx, c.config.Endpoints, req.OnWait)
 	if err != nil {
 		return InitClusterResponse{}, err
 	}
@@ -44,20 +45,34 @@ func (c *Client) InitCluster(ctx context.Context, req InitClusterRequest) (InitC
 	for _, m := range form.GetFounders() {
 		res.Members = append(res.Members, memberOf(m))
 	}
-	for _, node := range nodes {
-		if node.GetClusterId() != "" {
-			continue
+	if blank := slices.DeleteFunc(slices.Clone(nodes), func(node *contact) bool { return node.GetClusterId() != "" }); len(blank) > 0 {
+		if res.ClusterID, err = blank.form(ctx, form); err != nil {
+			return InitClusterResponse{}, err
 		}
-		formed, err := askCluster(ctx, node.client, pb.ClusterServiceClient.Form, form)
-		if err != nil {
-			return InitClusterResponse{}, fmt.Errorf("making %s a member: %w", node.endpoint, err)
-		}
-		res.ClusterID, res.AlreadyFormed = formed.GetClusterId(), false
+		res.AlreadyFormed = false
 	}
 	if err := nodes.awaitService(ctx); err != nil {
 		return InitClusterResponse{}, fmt.Errorf("the cluster is formed, but does not serve yet; check that the nodes reach each other's peer addresses: %w", err)
 	}
 	return res, nil
+}
+
+// form makes founders of blank nodes, and returns the cluster's id. It asks all at once, since
+// each takes several writes to its disk.
+func (nodes contacts) form(ctx context.Context, req *pb.FormRequest) (string, error) {
+	var group errgroup.Group
+	ids := make([]string, len(nodes))
+	for i, node := range nodes {
+		group.Go(func() error {
+			formed, err := clusterRPC(ctx, node.client, pb.ClusterServiceClient.Form, req)
+			if ids[i] = formed.GetClusterId(); err != nil {
+				return fmt.Errorf("making %s a member: %w", node.endpoint, err)
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	return ids[0], err
 }
 
 // planCluster returns the request that makes the blank ones among nodes members.
@@ -78,7 +93,7 @@ func planCluster(nodes contacts) (*pb.FormRequest, error) {
 	for _, node := range nodes {
 		isNode := func(m *pb.Member) bool { return m.GetId() == node.GetNode().GetId() }
 		if node.GetClusterId() == "" && !slices.ContainsFunc(formed.GetMembers(), isNode) {
-			return nil, invalid.Errorf("%s is already in cluster %s, and the blank node %s is not one of its founders; leave that node out, and add it with `quorate cluster add`",
+			return nil, invalidf("%s is already in cluster %s, and the blank node %s is not one of its founders; leave that node out, and add it with `quorate cluster add`",
 				formed.endpoint, formed.GetClusterId(), node.endpoint)
 		}
 	}

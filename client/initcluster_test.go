@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"testing"
+	"testing/synctest"
 
 	"google.golang.org/protobuf/proto"
 
@@ -40,45 +41,51 @@ func wantForms(t *testing.T, fakes *fakeCluster, want ...*pb.FormRequest) {
 }
 
 func TestInitWaitsForEveryNodeAndFillsInNamesAndHosts(t *testing.T) {
-	ctx := begin(t)
-	named := &pb.Member{Id: "a", Name: "oak", Address: "oak.example:1", PeerAddress: "oak.example:2"}
-	fakes := startIdentities(t, &pb.DescribeResponse{Node: named}, blank("b"))
-	late := fakes.nodes[1]
-	late.dead.Store(true)
-	res := try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{OnWait: func(endpoint string, _ error) {
-		if endpoint == late.address {
-			wantForms(t, fakes, nil, nil)
-			late.dead.Store(false)
-		}
-	}})).ok(t)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		named := &pb.Member{Id: "a", Name: "oak", Address: "oak.example:1", PeerAddress: "oak.example:2"}
+		fakes := startIdentities(t, &pb.DescribeResponse{Node: named}, blank("b"))
+		late := fakes.nodes[1]
+		late.dead.Store(true)
+		res := try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{OnWait: func(endpoint string, _ error) {
+			if endpoint == late.address {
+				wantForms(t, fakes, nil, nil)
+				late.dead.Store(false)
+			}
+		}})).ok(t)
 
-	form := &pb.FormRequest{Founders: []*pb.Member{named, {Id: "b", Name: "n2", Address: late.address, PeerAddress: "127.0.0.1:7401"}}}
-	wantForms(t, fakes, form, form)
-	equal(t, "cluster", res.ClusterID, "c1")
-	equal(t, "already formed", res.AlreadyFormed, false)
-	for i, a := range fakes.calls() {
-		equal(t, "node read through", a.node.address, fakes.nodes[i].address)
-	}
-	equal(t, "reads", len(fakes.calls()), 2)
+		form := &pb.FormRequest{Founders: []*pb.Member{named, {Id: "b", Name: "n2", Address: late.address, PeerAddress: "127.0.0.1:7401"}}}
+		wantForms(t, fakes, form, form)
+		equal(t, "cluster", res.ClusterID, "c1")
+		equal(t, "already formed", res.AlreadyFormed, false)
+		for i, a := range fakes.calls() {
+			equal(t, "node read through", a.node.address, fakes.nodes[i].address)
+		}
+		equal(t, "reads", len(fakes.calls()), 2)
+	})
 }
 
 func TestInitFinishesAHalfDoneOne(t *testing.T) {
-	ctx := begin(t)
-	formed := memberOf("c1", "b", "a", "b")
-	fakes := startIdentities(t, blank("a"), formed)
-	equal(t, "already formed", try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t).AlreadyFormed, false)
-	wantForms(t, fakes, &pb.FormRequest{Founders: formed.GetMembers(), ClusterId: "c1"}, nil)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		formed := memberOf("c1", "b", "a", "b")
+		fakes := startIdentities(t, blank("a"), formed)
+		equal(t, "already formed", try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).ok(t).AlreadyFormed, false)
+		wantForms(t, fakes, &pb.FormRequest{Founders: formed.GetMembers(), ClusterId: "c1"}, nil)
+	})
 }
 
 func TestInitOfNodesThatDoNotBelongTogetherChangesNothing(t *testing.T) {
-	ctx := begin(t)
-	for says, identities := range map[string][]*pb.DescribeResponse{
-		"are the same node":       {blank("a"), blank("b"), blank("a")},
-		"is in cluster c2":        {blank("a"), memberOf("c1", "b", "a", "b"), memberOf("c2", "c", "c")},
-		"not one of its founders": {blank("a"), memberOf("c1", "b", "a", "b"), blank("c")},
-	} {
-		fakes := startIdentities(t, identities...)
-		mentions(t, try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).fails(t, client.ErrInvalidRequest), says, fakes.nodes[2].address)
-		wantForms(t, fakes, nil, nil, nil)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		for says, identities := range map[string][]*pb.DescribeResponse{
+			"are the same node":       {blank("a"), blank("b"), blank("a")},
+			"is in cluster c2":        {blank("a"), memberOf("c1", "b", "a", "b"), memberOf("c2", "c", "c")},
+			"not one of its founders": {blank("a"), memberOf("c1", "b", "a", "b"), blank("c")},
+		} {
+			fakes := startIdentities(t, identities...)
+			mentions(t, try(connect(t, fakes.endpoints()...).InitCluster(ctx, client.InitClusterRequest{})).fails(t, client.ErrInvalidRequest), says, fakes.nodes[2].address)
+			wantForms(t, fakes, nil, nil, nil)
+		}
+	})
 }

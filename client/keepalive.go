@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/quorate-kv/quorate/client/internal/affinity"
 )
 
 const (
 	// renewalsPerTTL leaves most of a TTL for riding out an election.
 	renewalsPerTTL = 4
-	// maxGrants bounds the tries at a grant that comes back with time to spare.
+	// maxGrants bounds the tries at a grant that comes back with most of its TTL left.
 	maxGrants = 5
 	// revokeTimeout bounds Lease.Close.
 	revokeTimeout = 5 * time.Second
@@ -21,6 +23,7 @@ const (
 type Lease struct {
 	client *Client
 	id     LeaseID
+	pin    *affinity.Pin
 	ttl    time.Duration
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -35,18 +38,18 @@ type Lease struct {
 func (c *Client) NewLease(ctx context.Context, ttl time.Duration) (*Lease, error) {
 	// A grant that waited out an election may be half spent. It is left to expire.
 	for range maxGrants {
-		sent := time.Now()
-		granted, err := c.GrantLease(ctx, ttl, WithConsistency(Quorum))
+		sent, pin := time.Now(), new(affinity.Pin)
+		granted, err := c.GrantLease(ctx, ttl, WithConsistency(Quorum), withPin(pin))
 		if err != nil {
 			return nil, err
 		}
 		if time.Since(sent) > ttl/2 {
 			continue
 		}
-		l := &Lease{client: c, id: granted.ID, ttl: ttl, stopped: make(chan struct{})}
+		l := &Lease{client: c, id: granted.ID, pin: pin, ttl: ttl, stopped: make(chan struct{})}
 		l.ctx, l.cancel = context.WithCancelCause(context.Background())
 		l.renewed.Store(&sent)
-		if !c.spawn(l.keepAlive) {
+		if !c.invoker.Go(l.keepAlive) {
 			return nil, fmt.Errorf("%w: %w", ErrUnavailable, ErrClosed)
 		}
 		return l, nil
@@ -60,9 +63,14 @@ func (l *Lease) ID() LeaseID { return l.id }
 // TTL returns the length of the lease's countdown.
 func (l *Lease) TTL() time.Duration { return l.ttl }
 
+// Expiry returns the earliest moment at which the lease can expire on the server.
+// Each renewal moves it on.
+func (l *Lease) Expiry() time.Time { return l.renewed.Load().Add(l.ttl) }
+
 // Context returns a context that is cancelled before the lease can expire on the
-// server, and at the next renewal if somebody revokes it. Its [context.Cause]
-// then matches [ErrLeaseLost]; after Close it is [context.Canceled].
+// server, at the next renewal if somebody revokes it or the client's token, and as
+// soon as the client meets another cluster. Its [context.Cause] then matches
+// [ErrLeaseLost]; after Close it is [context.Canceled].
 //
 // A process can pause just after it has checked the context. Only a condition on
 // the write itself, or a fencing token, is proof against that.
@@ -74,7 +82,7 @@ func (l *Lease) Context() context.Context { return leaseContext{l.ctx, l} }
 func (l *Lease) Revoke(ctx context.Context) error {
 	l.cancel(nil)
 	<-l.stopped
-	_, err := l.client.RevokeLease(ctx, l.id, WithConsistency(Quorum))
+	_, err := l.client.RevokeLease(ctx, l.id, WithConsistency(Quorum), withPin(l.pin))
 	if errors.Is(err, ErrLeaseNotFound) {
 		return nil
 	}
@@ -95,8 +103,13 @@ func (l *Lease) safeFor() time.Duration {
 	return l.ttl - margin - time.Since(*l.renewed.Load())
 }
 
-func (l *Lease) loseIfOverdue() {
-	if l.ctx.Err() == nil && l.safeFor() <= 0 {
+// loseIfUnsafe ends a lease that can no longer be relied on.
+func (l *Lease) loseIfUnsafe() {
+	switch {
+	case l.ctx.Err() != nil:
+	case l.pin.Stale():
+		l.lose(affinity.ErrOtherCluster)
+	case l.safeFor() <= 0:
 		l.lose(fmt.Errorf("the cluster did not renew it within its TTL of %v", l.ttl))
 	}
 }
@@ -107,17 +120,18 @@ func (l *Lease) lose(cause error) {
 
 func (l *Lease) keepAlive() {
 	defer close(l.stopped)
-	overdue := time.AfterFunc(l.safeFor(), l.loseIfOverdue)
+	overdue := time.AfterFunc(l.safeFor(), l.loseIfUnsafe)
 	defer overdue.Stop()
+	defer l.pin.AfterStale(l.loseIfUnsafe)()
 
 	for sent := *l.renewed.Load(); l.ctx.Err() == nil; {
 		l.client.sleep(l.ctx, l.ttl/renewalsPerTTL-time.Since(sent))
 		sent = time.Now()
-		switch _, err := l.client.RenewLease(l.ctx, l.id, WithConsistency(Quorum)); {
+		switch _, err := l.client.RenewLease(l.ctx, l.id, WithConsistency(Quorum), withPin(l.pin)); {
 		case err == nil:
 			l.renewed.Store(new(sent))
 			overdue.Reset(l.safeFor())
-		case errors.Is(err, ErrLeaseNotFound):
+		case errors.Is(err, ErrLeaseNotFound), errors.Is(err, ErrDenied):
 			l.lose(err)
 		case errors.Is(err, ErrClosed):
 			l.lose(ErrClosed)
@@ -133,6 +147,6 @@ type leaseContext struct {
 }
 
 func (c leaseContext) Err() error {
-	c.lease.loseIfOverdue()
+	c.lease.loseIfUnsafe()
 	return c.Context.Err()
 }

@@ -3,7 +3,6 @@ package client
 import (
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -21,7 +20,7 @@ type lifetime struct {
 func (l lifetime) wire() (*pb.Lifetime, error) {
 	var named []*pb.Lifetime
 	if l.enableTTL && l.ttl <= 0 && !l.lastTTL {
-		return nil, invalid.Errorf("the TTL is %v; give a positive one, or ask for the last TTL", l.ttl)
+		return nil, invalidf("the TTL is %v; give a positive one, or ask for the last TTL", l.ttl)
 	}
 	if l.ttl != 0 {
 		ms, err := ttlMillis(l.ttl)
@@ -48,5 +47,5 @@ func (l lifetime) wire() (*pb.Lifetime, error) {
 	case 1:
 		return named[0], nil
 	}
-	return nil, invalid.Errorf("the request names %d lifetimes; choose one of a TTL, the last TTL, the deadline kept, a lease or none", len(named))
+	return nil, invalidf("the request names %d lifetimes; choose one of a TTL, the last TTL, the deadline kept, a lease or none", len(named))
 }

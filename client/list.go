@@ -2,15 +2,26 @@ package client
 
 import (
 	"context"
-	"errors"
 	"iter"
 	"slices"
 	"strings"
 
 	"google.golang.org/grpc"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	"github.com/quorate-kv/quorate/client/internal/transport"
+	"github.com/quorate-kv/quorate/internal/retry"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+)
+
+// SortBy is what orders a listing.
+type SortBy int
+
+// The orders. Keys with the same version are in ascending order, also in a reversed listing.
+const (
+	ByKey           = SortBy(pb.SortBy_SORT_BY_UNSPECIFIED)
+	ByVersion       = SortBy(pb.SortBy_SORT_BY_VERSION)
+	ByCreateVersion = SortBy(pb.SortBy_SORT_BY_CREATE_VERSION)
 )
 
 // ListRequest says what to list.
@@ -22,21 +33,30 @@ type ListRequest struct {
 	Limit int
 	// KeysOnly leaves the values out.
 	KeysOnly bool
-	// Reverse starts from the last key.
+	// Reverse starts from the last item.
 	Reverse bool
 	// Delimiter, with a [Prefix], rolls the keys that have it after the prefix up
 	// into folders.
 	Delimiter string
+	// SortBy is the order, and MinVersion leaves out the keys that were last written before
+	// it. They need feature level 1, do not go with a Delimiter, and make the node go through
+	// all of Keys: a sorted listing does so for every page.
+	SortBy     SortBy
+	MinVersion int64
 }
 
 func (r ListRequest) wire() (*pb.ListOp, error) {
 	if r.Limit < 0 {
-		return nil, invalid.Errorf("the limit is %d; give a positive one, or 0 for none", r.Limit)
+		return nil, invalidf("the limit is %d; give a positive one, or 0 for none", r.Limit)
 	}
-	return &pb.ListOp{
+	op := &pb.ListOp{
 		Range: r.Keys.span, At: r.At, PageSize: uint32(min(r.Limit, pb.MaxPageSize)),
-		KeysOnly: r.KeysOnly, Reverse: r.Reverse, Delimiter: []byte(r.Delimiter),
-	}, nil
+		KeysOnly: r.KeysOnly, Reverse: r.Reverse, Delimiter: []byte(r.Delimiter), SortBy: pb.SortBy(r.SortBy),
+	}
+	if r.MinVersion != 0 {
+		op.Filter = &pb.VersionFilter{MinVersion: r.MinVersion}
+	}
+	return op, nil
 }
 
 // ListItem is an entry or a folder.
@@ -60,7 +80,7 @@ type CountResponse struct {
 	Header
 }
 
-// List yields items in key order, all from one version, and holds only a few
+// List yields items in order, all from one version, and holds only a few
 // pages of them in memory. If its node fails, it goes on through another. An error
 // is the last thing it yields.
 func (c *Client) List(ctx context.Context, req ListRequest, opts ...CallOption) iter.Seq2[ListItem, error] {
@@ -124,11 +144,12 @@ func (c *Client) Count(ctx context.Context, req ListRequest, opts ...CallOption)
 // streamPages passes each page to visit until that returns false. It keeps
 // op.Cursor just past the pages visited.
 func (c *Client) streamPages(ctx context.Context, op *pb.ListOp, opts []CallOption, visit func(*pb.OperationResult, Header) bool) error {
-	h := c.header(opts)
+	first := c.header(opts)
+	h := first.RequestHeader
 	if err := checkSession(h.GetSession()); err != nil {
 		return err
 	}
-	return c.persist(ctx, maxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {
+	err := c.invoker.Stream(ctx, first.Pins.With(new(affinity.Pin)), retry.MaxCallTime, func(ctx context.Context, conn grpc.ClientConnInterface) (bool, error) {
 		stream, err := pb.NewKVServiceClient(conn).List(ctx, &pb.ListRequest{Header: h, List: op})
 		if err != nil {
 			return false, err
@@ -136,7 +157,7 @@ func (c *Client) streamPages(ctx context.Context, op *pb.ListOp, opts []CallOpti
 		for progressed := false; ; progressed = true {
 			res, err := stream.Recv()
 			if err != nil {
-				if _, refused := errors.AsType[*pb.Error](err); refused {
+				if transport.Refusal(err) != nil {
 					h.FailedBefore = true
 				}
 				return progressed, err
@@ -148,6 +169,7 @@ func (c *Client) streamPages(ctx context.Context, op *pb.ListOp, opts []CallOpti
 			h, op.Cursor = resumeHeader(header), res.GetPage().GetCursor()
 		}
 	})
+	return c.explain(err)
 }
 
 // itemsOf puts a page's entries and folders in one order.

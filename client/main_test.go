@@ -3,7 +3,6 @@ package client_test
 import (
 	"context"
 	"errors"
-	"flag"
 	"reflect"
 	"strings"
 	"testing"
@@ -14,21 +13,14 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-// patience bounds what should happen at once, even on a busy machine.
-const patience = 30 * time.Second
+// testTimeout bounds what should happen at once.
+const testTimeout = 30 * time.Second
 
-func TestMain(m *testing.M) {
-	// Most tests wait out a timeout, so more of them than cores can run at once.
-	if err := flag.Set("test.parallel", "6"); err != nil {
-		panic(err)
-	}
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// begin makes a test parallel, and returns a context for its calls.
+// begin returns a context for a test's calls.
 func begin(t *testing.T) context.Context {
-	t.Parallel()
-	return within(t, 2*patience)
+	return within(t, 2*testTimeout)
 }
 
 func within(t *testing.T, d time.Duration) context.Context {
@@ -48,6 +40,9 @@ func pinned(t *testing.T, endpoints ...string) *client.Client {
 
 func configure(t *testing.T, config client.Config) *client.Client {
 	t.Helper()
+	if config.Dial == nil {
+		config.Dial = networkOf(t).dial
+	}
 	c := try(client.New(config)).ok(t)
 	t.Cleanup(func() { c.Close() })
 	return c
@@ -120,7 +115,7 @@ func mentions(t *testing.T, f failure, parts ...string) {
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout); !holds(); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/invoke"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// admissionPause is the least time between two looks at a node that is catching up.
-const admissionPause = 50 * time.Millisecond
+// catchUpPause is the least time between two looks at a node that is catching up.
+const catchUpPause = 50 * time.Millisecond
 
 // AddMemberRequest names a node to add.
 type AddMemberRequest struct {
@@ -38,7 +38,7 @@ type AddMemberResponse struct {
 // finishes what an earlier call left half done, and otherwise changes nothing. Even
 // with an error, the response says whom the node has replaced.
 func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMemberResponse, err error) {
-	nodes, err := c.meet(ctx, []string{req.Endpoint}, nil)
+	nodes, err := c.contactAll(ctx, []string{req.Endpoint}, nil)
 	if errors.Is(err, ErrUnavailable) {
 		return res, fmt.Errorf("the new node does not answer: %w; check that `quorate serve` runs at %s", err, req.Endpoint)
 	} else if err != nil {
@@ -50,22 +50,22 @@ func (c *Client) AddMember(ctx context.Context, req AddMemberRequest) (res AddMe
 		return res, err
 	}
 	for joined := false; ; joined = true {
-		step, err := askCluster(ctx, c, pb.ClusterServiceClient.AddMember, &pb.AddMemberRequest{Member: node.located(), Learner: req.Learner})
+		progress, err := clusterRPC(ctx, c, pb.ClusterServiceClient.AddMember, &pb.AddMemberRequest{Member: node.located(), Learner: req.Learner})
 		if err != nil {
 			return res, res.unfinished(err)
 		}
-		res.MemberStatus, res.Replaced = statusOf(step.GetStatus()), cmp.Or(res.Replaced, memberOf(step.GetReplaced()))
+		res.MemberStatus, res.Replaced = statusOf(progress.GetStatus()), cmp.Or(res.Replaced, memberOf(progress.GetReplaced()))
 		switch {
-		case step.GetDone():
+		case progress.GetDone():
 			return res, nil
 		case !joined:
-			if _, err := askCluster(ctx, node.client, pb.ClusterServiceClient.Join, step.GetJoin()); err != nil {
+			if _, err := clusterRPC(ctx, node.client, pb.ClusterServiceClient.Join, progress.GetJoin()); err != nil {
 				return res, fmt.Errorf("making %s a member: %w", node.endpoint, err)
 			}
 		case req.OnProgress != nil:
 			req.OnProgress(res.MemberStatus)
 		}
-		c.sleep(ctx, admissionPause)
+		c.sleep(ctx, catchUpPause)
 	}
 }
 
@@ -76,8 +76,9 @@ func (r AddMemberResponse) unfinished(err error) error {
 	case r.ID == "" || !errors.Is(err, ErrUnavailable):
 		return err
 	case r.Problem != "":
-		return &callError{fmt.Sprintf("%v: %s is a learner, but the leader does not reach it at %s (%s); check that address and the firewall, then "+next,
-			ErrUnavailable, r.Name, r.PeerAddress, r.Problem, r.Name), []error{err}}
+		message := fmt.Sprintf("%v: %s is a learner, but the leader does not reach it at %s (%s); check that address and the firewall, then "+next,
+			ErrUnavailable, r.Name, r.PeerAddress, r.Problem, r.Name)
+		return &invoke.Error{Message: message, Matches: []error{err}}
 	}
 	return fmt.Errorf("%w; %s is a learner that may not have caught up, so "+next, err, r.Name, r.Name)
 }
@@ -85,13 +86,13 @@ func (r AddMemberResponse) unfinished(err error) error {
 // prepareToGrow makes sure that a newcomer belongs to no other cluster, and that it can
 // be told where the members are.
 func (c *Client) prepareToGrow(ctx context.Context, newcomer *contact) error {
-	if len(c.endpoints) == 1 { // with more, Status passes over blank nodes
-		own, err := askCluster(ctx, c, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
+	if len(c.config.Endpoints) == 1 { // with more, Status passes over blank nodes
+		own, err := clusterRPC(ctx, c, pb.ClusterServiceClient.Describe, new(pb.DescribeRequest))
 		if err != nil {
 			return err
 		}
 		if own.GetClusterId() == "" {
-			return invalid.Errorf("the node at %s is blank itself; give the address of a member as the endpoint, or form a cluster first", c.endpoints[0])
+			return invalidf("the node at %s is blank itself; give the address of a member as the endpoint, or form a cluster first", c.config.Endpoints[0])
 		}
 	}
 	own, err := c.Status(ctx)
@@ -99,7 +100,7 @@ func (c *Client) prepareToGrow(ctx context.Context, newcomer *contact) error {
 		return err
 	}
 	if theirs := newcomer.GetClusterId(); theirs != "" && theirs != own.ClusterID {
-		return invalid.Errorf("%s is in cluster %s, not %s; to move it, stop it and empty its data directory", newcomer.endpoint, theirs, own.ClusterID)
+		return invalidf("%s is in cluster %s, not %s; to move it, stop it and empty its data directory", newcomer.endpoint, theirs, own.ClusterID)
 	}
 	// A restored node that listens on all interfaces has not been told its host yet.
 	if slices.ContainsFunc(own.Members, func(m MemberStatus) bool { return hostOf(m.Address) == "" || hostOf(m.PeerAddress) == "" }) {
@@ -109,7 +110,7 @@ func (c *Client) prepareToGrow(ctx context.Context, newcomer *contact) error {
 }
 
 // RemoveMember takes the member with a name out of the cluster. It is refused if the
-// rest could not form a quorum. A leader hands over first.
+// rest could not form a quorum. A leader transfers its leadership first.
 func (c *Client) RemoveMember(ctx context.Context, name string) error {
 	status, err := c.Status(ctx)
 	if err != nil {
@@ -117,12 +118,12 @@ func (c *Client) RemoveMember(ctx context.Context, name string) error {
 	}
 	member, err := status.named(name)
 	if err == nil {
-		_, err = askCluster(ctx, c, pb.ClusterServiceClient.RemoveMember, &pb.RemoveMemberRequest{Id: member.ID})
+		_, err = clusterRPC(ctx, c, pb.ClusterServiceClient.RemoveMember, &pb.RemoveMemberRequest{Id: member.ID})
 	}
 	return err
 }
 
-// TransferLeader hands leadership to the voter with a name or, if that is empty, to the
+// TransferLeader transfers leadership to the voter with a name or, if that is empty, to the
 // follower that is least behind. It returns the new leader. No write fails for it.
 func (c *Client) TransferLeader(ctx context.Context, name string) (Member, error) {
 	status, err := c.Status(ctx)
@@ -132,15 +133,15 @@ func (c *Client) TransferLeader(ctx context.Context, name string) (Member, error
 	if name == "" {
 		followers := slices.DeleteFunc(slices.Clone(status.Members), func(m MemberStatus) bool { return m.Role != RoleFollower || !m.Reachable })
 		if len(followers) == 0 {
-			return Member{}, invalid.Errorf("no follower is running, so none can take over; start or add one first")
+			return Member{}, invalidf("no follower is running, so none can take over; start or add one first")
 		}
 		name = slices.MinFunc(followers, func(a, b MemberStatus) int { return cmp.Compare(a.Lag, b.Lag) }).Name
 	}
-	heir, err := status.named(name)
+	transferee, err := status.named(name)
 	if err == nil {
-		_, err = askCluster(ctx, c, pb.ClusterServiceClient.TransferLeader, &pb.TransferLeaderRequest{Id: heir.ID})
+		_, err = clusterRPC(ctx, c, pb.ClusterServiceClient.TransferLeader, &pb.TransferLeaderRequest{Id: transferee.ID})
 	}
-	return heir, err
+	return transferee, err
 }
 
 func (s StatusResponse) named(name string) (Member, error) {
@@ -151,5 +152,5 @@ func (s StatusResponse) named(name string) (Member, error) {
 		}
 		names = append(names, m.Name)
 	}
-	return Member{}, invalid.Errorf("no member is named %q; choose from %s", name, strings.Join(names, ", "))
+	return Member{}, invalidf("no member is named %q; choose from %s", name, strings.Join(names, ", "))
 }

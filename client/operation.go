@@ -3,7 +3,6 @@ package client
 import (
 	"fmt"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -34,7 +33,7 @@ type Result struct {
 // OpGet reads a key.
 func OpGet(key string) Operation { return OpGetAt(key, 0) }
 
-// OpGetAt reads a key as it was at a version. The transaction must not write.
+// OpGetAt reads a key as it was at a version. In a transaction that writes, it needs feature level 1.
 func OpGetAt(key string, version int64) Operation {
 	return Operation{wire: &pb.Operation{Kind: &pb.Operation_Get{Get: &pb.GetOp{Key: []byte(key), At: version}}}}
 }
@@ -61,6 +60,14 @@ func OpPutWith(req PutRequest) Operation { return putOperation(req, false) }
 // 19 digits. Such keys sort in the order of their writes. The result has the full key.
 func OpPutSequential(req PutRequest) Operation { return putOperation(req, true) }
 
+// OpPutLarge is [OpPutWith] for a value of up to 1.5 MiB, which no other call can write. It needs
+// feature level 1.
+func OpPutLarge(req PutRequest) Operation {
+	op := OpPutWith(req)
+	op.wire.GetPut().LargeValue = true
+	return op
+}
+
 func putOperation(req PutRequest, sequential bool) Operation {
 	lifetime, err := req.lifetime()
 	return Operation{&pb.Operation{Kind: &pb.Operation_Put{Put: &pb.PutOp{
@@ -75,7 +82,7 @@ func OpDelete(key string) Operation { return OpDeleteWith(DeleteRequest{Keys: Ke
 // give the transaction a [VersionCond].
 func OpDeleteWith(req DeleteRequest) Operation {
 	if req.ComparedVersion != 0 {
-		return Operation{err: invalid.Errorf("a delete in a transaction compares no version; use a version condition")}
+		return Operation{err: invalidf("a delete in a transaction compares no version; use a version condition")}
 	}
 	op := &pb.DeleteOp{WithPrevious: req.WithPrevious}
 	if req.Keys.single != nil {

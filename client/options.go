@@ -3,6 +3,8 @@ package client
 import (
 	"time"
 
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	"github.com/quorate-kv/quorate/client/internal/invoke"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -13,7 +15,9 @@ type callOptions struct {
 	level        Consistency
 	maxStaleness time.Duration
 	session      string
-	released     *pb.CacheLine // what a near cache gives up with its write
+	pin          *affinity.Pin
+	line         *pb.CacheLine // that a near cache gives up with its write
+	linePin      *affinity.Pin // of that cache
 }
 
 // WithConsistency sets the call's level.
@@ -44,18 +48,38 @@ func WithSession(token string) CallOption {
 	}
 }
 
-// header returns the request header for a call with these options.
-func (c *Client) header(opts []CallOption) *pb.RequestHeader {
-	o := c.defaults
+// withPin keeps a call to one cluster. It fails with [affinity.ErrOtherCluster] at any other.
+func withPin(pin *affinity.Pin) CallOption {
+	return func(o callOptions) callOptions {
+		o.pin = pin
+		return o
+	}
+}
+
+func withReleasedLine(line *pb.CacheLine, pin *affinity.Pin) CallOption {
+	return func(o callOptions) callOptions {
+		o.line, o.linePin = line, pin
+		return o
+	}
+}
+
+func (c *Client) options(opts []CallOption) callOptions {
+	o := callOptions{level: c.config.Consistency, maxStaleness: c.config.MaxStaleness}
 	for _, opt := range opts {
 		o = opt(o)
 	}
-	h := &pb.RequestHeader{Consistency: pb.Consistency_CONSISTENCY_QUORUM + pb.Consistency(o.level), ReleasedLine: o.released}
+	return o
+}
+
+// header returns the header for a call with these options.
+func (c *Client) header(opts []CallOption) invoke.Header {
+	o := c.options(opts)
+	h := &pb.RequestHeader{Consistency: pb.Consistency_CONSISTENCY_QUORUM + pb.Consistency(o.level), ReleasedLine: o.line}
 	switch o.level {
 	case Session:
 		h.Session = laterToken(c.Session(), o.session)
 	case Eventual:
 		h.MaxStalenessMs = nonzeroMillis(o.maxStaleness)
 	}
-	return h
+	return invoke.Header{RequestHeader: h, Pins: affinity.Pins{}.With(o.pin), LinePin: o.linePin}
 }

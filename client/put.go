@@ -72,11 +72,12 @@ func (c *Client) PutWith(ctx context.Context, req PutRequest, opts ...CallOption
 	}
 	h := c.header(opts)
 	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Put{Put: &pb.PutRequest{
-		Header: h, Key: []byte(req.Key), Value: req.Value, Lifetime: lifetime, Meta: req.Meta, Flags: req.Flags,
+		Header: h.RequestHeader, Key: []byte(req.Key), Value: req.Value, Lifetime: lifetime, Meta: req.Meta, Flags: req.Flags,
 	}}})
 	if err != nil {
 		return PutResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetPut()
 	return PutResponse{Version: res.GetVersion(), Header: c.session.observe(res.GetHeader())}, nil
 }

@@ -4,14 +4,13 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // Reconnect tells the nodes at the client's endpoints where each other are, after they
 // have all moved. It needs no quorum, and returns once each serves linearizable reads.
 func (c *Client) Reconnect(ctx context.Context) error {
-	nodes, err := c.meet(ctx, c.endpoints, nil)
+	nodes, err := c.contactAll(ctx, c.config.Endpoints, nil)
 	if err != nil {
 		return err
 	}
@@ -23,12 +22,12 @@ func (c *Client) Reconnect(ctx context.Context) error {
 	join := new(pb.JoinRequest)
 	for _, node := range nodes {
 		if node.GetClusterId() == "" {
-			return invalid.Errorf("%s is blank; leave it out, and add it once the cluster serves", node.endpoint)
+			return invalidf("%s is blank; leave it out, and add it once the cluster serves", node.endpoint)
 		}
 		join.ClusterId, join.Members = formed.GetClusterId(), append(join.Members, node.located())
 	}
 	for _, node := range nodes {
-		if _, err := askCluster(ctx, node.client, pb.ClusterServiceClient.Join, join); err != nil {
+		if _, err := clusterRPC(ctx, node.client, pb.ClusterServiceClient.Join, join); err != nil {
 			return fmt.Errorf("telling %s where the others are: %w", node.endpoint, err)
 		}
 	}

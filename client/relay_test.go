@@ -11,6 +11,7 @@ import (
 
 // relay is the network between a client and one node.
 type relay struct {
+	network *network
 	address string
 	dead    atomic.Bool // connections are closed at once
 	frozen  atomic.Bool // nothing gets through
@@ -24,23 +25,9 @@ type relay struct {
 	conns []net.Conn
 }
 
-func listen(t *testing.T) net.Listener {
-	listener := try(net.Listen("tcp", "127.0.0.1:0")).ok(t)
-	t.Cleanup(func() { listener.Close() })
-	return listener
-}
-
-// refusingAddress returns an address at which nothing listens. It is the near end
-// of a connection, which keeps the port from being given to anyone else.
-func refusingAddress(t *testing.T) string {
-	conn := try(net.Dial("tcp", listen(t).Addr().String())).ok(t)
-	t.Cleanup(func() { conn.Close() })
-	return conn.LocalAddr().String()
-}
-
 func startRelay(t *testing.T, target string) *relay {
 	listener := listen(t)
-	r := &relay{address: listener.Addr().String()}
+	r := &relay{network: networkOf(t), address: listener.Addr().String()}
 	var pumps sync.WaitGroup
 	pumps.Go(func() {
 		for {
@@ -71,13 +58,17 @@ func startRelay(t *testing.T, target string) *relay {
 }
 
 func (r *relay) link(ctx context.Context, near net.Conn, target string) (net.Conn, bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	if r.dead.Load() {
 		return nil, false
 	}
-	far, err := new(net.Dialer).DialContext(ctx, "tcp", target)
+	far, err := r.network.dial(ctx, target)
 	if err != nil {
+		return nil, false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.dead.Load() { // killed during the dial
+		far.Close()
 		return nil, false
 	}
 	r.conns = append(r.conns, near, far)

@@ -6,7 +6,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -67,7 +66,12 @@ func clusterOf(token string) string {
 // checkSession refuses what protobuf cannot encode. The server judges the rest.
 func checkSession(token string) error {
 	if !utf8.ValidString(token) {
-		return invalid.Errorf("the session token is not UTF-8; pass it on exactly as a response gave it")
+		return invalidf("the session token is not UTF-8; pass it on exactly as a response gave it")
 	}
 	return nil
+}
+
+// resumeHeader asks for a node of the same cluster that has caught up with h.
+func resumeHeader(h Header) *pb.RequestHeader {
+	return &pb.RequestHeader{Consistency: pb.Consistency_CONSISTENCY_SESSION, Session: h.Session}
 }

@@ -26,11 +26,11 @@ func (c *Client) Configure(ctx context.Context, change Settings) (Settings, erro
 		QuotaBytes: max(change.QuotaBytes, -1), HistoryBytes: max(change.HistoryBytes, -1),
 		HistoryAgeMs: max(nonzeroMillis(change.HistoryAge), -1), FeatureLevel: change.FeatureLevel,
 	}}
-	send := writeAlone[pb.DataServiceClient, *pb.ConfigureRequest, *pb.ConfigureResponse]
+	write := req.Header
 	if change == (Settings{}) { // only a read, which cannot be in doubt
-		send = ask
+		write = nil
 	}
-	res, err := send(ctx, c, pb.NewDataServiceClient, pb.DataServiceClient.Configure, req)
+	res, err := unary(ctx, c, pb.NewDataServiceClient, pb.DataServiceClient.Configure, req, write)
 	s := res.GetSettings()
 	return Settings{
 		QuotaBytes: s.GetQuotaBytes(), HistoryBytes: s.GetHistoryBytes(), HistoryAge: fromMillis(s.GetHistoryAgeMs()),

@@ -11,6 +11,8 @@ import (
 type StatsRequest struct {
 	// HotKeys is how many hot keys to list: up to 100. 0 means 10.
 	HotKeys uint32
+	// Tenants is how many tenants to list. 0 means 20.
+	Tenants uint32
 }
 
 // StatsResponse adds up what each node has counted since it started.
@@ -27,6 +29,42 @@ type StatsResponse struct {
 	Nodes  []NodeStats
 	Usage  Usage
 	Caches CacheStats
+
+	// Tenant is the one that all of the above is about, or empty for the default one.
+	Tenant string
+	// Tenants has those that are nearest to a limit, of the TenantCount that the caller may see.
+	// Only an admin in the default tenant sees others than its own. It is empty if that would
+	// leave just the default tenant.
+	Tenants     []TenantStats
+	TenantCount uint32
+	// Throttled has up to 100 callers that have been slowed, the latest first. Only an admin sees
+	// others than itself.
+	Throttled []Throttle
+}
+
+// TenantStats is a tenant's use, and its limits.
+type TenantStats struct {
+	// Name may be [DefaultTenant].
+	Name  string
+	Usage Usage
+	// Rate is the most operations a second that it may make, or 0 for no limit.
+	Rate int64
+	// Requests counts its requests, and RecentRequests those in [StatsResponse.Recent].
+	Requests, RecentRequests uint64
+	Watches                  int64
+}
+
+// Throttle says how the nodes have slowed a caller, to be fair to others or to keep it to a rate limit.
+type Throttle struct {
+	// Tenant may be [DefaultTenant]. Token is empty for all callers without one.
+	Tenant, Token string
+	// Delayed counts the waits of its requests, or of groups of them, and Delay is how long in all.
+	Delayed uint64
+	Delay   time.Duration
+	// Refused counts its requests that were refused as overloaded.
+	Refused uint64
+	// Quiet is how long ago either last happened, in whole seconds.
+	Quiet time.Duration
 }
 
 // RequestStats counts requests by how they ended.
@@ -35,7 +73,7 @@ type RequestStats struct {
 	Total, Success, VersionMismatch, KeyNotFound uint64
 	// ConditionNotMet counts transactions whose conditions did not all hold.
 	ConditionNotMet uint64
-	// Error counts the requests whose first answer was not a verdict.
+	// Error counts the requests whose first answer was an error.
 	Error uint64
 	// The percentiles of the time that they took inside their node, within 7%.
 	P50, P95, P99 time.Duration
@@ -88,9 +126,10 @@ type CacheStats struct {
 	Waited time.Duration
 }
 
-// Stats returns the statistics of the whole cluster. It works without a quorum.
+// Stats returns the statistics of the client's tenant, from the whole cluster. It works without
+// a quorum.
 func (c *Client) Stats(ctx context.Context, req StatsRequest) (StatsResponse, error) {
-	wire, err := ask(ctx, c, pb.NewStatsServiceClient, pb.StatsServiceClient.Stats, &pb.StatsRequest{HotKeys: req.HotKeys})
+	wire, err := unary(ctx, c, pb.NewStatsServiceClient, pb.StatsServiceClient.Stats, &pb.StatsRequest{HotKeys: req.HotKeys, Tenants: req.Tenants}, nil)
 	if err != nil {
 		return StatsResponse{}, err
 	}
@@ -98,17 +137,14 @@ func (c *Client) Stats(ctx context.Context, req StatsRequest) (StatsResponse, er
 }
 
 func statsOf(wire *pb.StatsResponse) StatsResponse {
-	recent, usage, caches := wire.GetRecent(), wire.GetUsage(), wire.GetCaches()
+	recent, caches := wire.GetRecent(), wire.GetCaches()
 	res := StatsResponse{
 		Requests: requestStatsOf(wire.GetRequests()), Cas: requestStatsOf(wire.GetCas()), Operations: map[string]RequestStats{},
 		Recent: IntervalStats{
 			Length:   time.Duration(recent.GetSeconds()) * time.Second,
 			Requests: requestStatsOf(recent.GetRequests()), Cas: requestStatsOf(recent.GetCas()),
 		},
-		Usage: Usage{
-			Keys: usage.GetKeys(), Leases: usage.GetLeases(), Version: usage.GetVersion(),
-			Bytes: usage.GetBytes(), QuotaBytes: usage.GetQuotaBytes(), HistoryBytes: usage.GetHistoryBytes(),
-		},
+		Usage: usageOf(wire.GetUsage()), Tenant: wire.GetTenant(), TenantCount: wire.GetTenantCount(),
 		Caches: CacheStats{
 			Open: caches.GetOpen(), Invalidations: caches.GetInvalidations(),
 			Waits: caches.GetWaits(), Waited: fromMicros(caches.GetWaitedUs()),
@@ -126,7 +162,26 @@ func statsOf(wire *pb.StatsResponse) StatsResponse {
 			Requests: n.GetRequests(), Watches: n.GetWatches(),
 		})
 	}
+	for _, t := range wire.GetTenants() {
+		res.Tenants = append(res.Tenants, TenantStats{
+			Name: t.GetName(), Usage: usageOf(t.GetUsage()), Rate: t.GetRate(),
+			Requests: t.GetRequests(), RecentRequests: t.GetRecentRequests(), Watches: t.GetWatches(),
+		})
+	}
+	for _, t := range wire.GetThrottled() {
+		res.Throttled = append(res.Throttled, Throttle{
+			Tenant: t.GetTenant(), Token: t.GetToken(), Delayed: t.GetDelayed(), Delay: fromMicros(t.GetDelayUs()),
+			Refused: t.GetRefused(), Quiet: time.Duration(t.GetQuietSeconds()) * time.Second,
+		})
+	}
 	return res
+}
+
+func usageOf(usage *pb.Usage) Usage {
+	return Usage{
+		Keys: usage.GetKeys(), Leases: usage.GetLeases(), Version: usage.GetVersion(),
+		Bytes: usage.GetBytes(), QuotaBytes: usage.GetQuotaBytes(), HistoryBytes: usage.GetHistoryBytes(),
+	}
 }
 
 func requestStatsOf(s *pb.RequestStats) RequestStats {

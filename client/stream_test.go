@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"testing"
+	"testing/synctest"
 
 	"github.com/quorate-kv/quorate/client"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
@@ -54,65 +55,70 @@ func (w watching) expect(t *testing.T, responses ...string) {
 }
 
 func TestWatchYieldsWholeCommandsAndResumesAfterTheLast(t *testing.T) {
-	t.Parallel()
 	for name, fault := range map[string]func(*fakeNode){
 		"dead node":   (*fakeNode).kill,
 		"silent node": func(n *fakeNode) { n.frozen.Store(true) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			ctx := begin(t)
-			serving, resumed := make(chan *fakeNode, 1), make(chan *pb.WatchRequest, 1)
-			fakes := startFakes(t, 2, script{watch: func(node *fakeNode, n int, req *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
-				if n == 0 {
-					serving <- node
-					sendAll(stream, changes(1, true), changes(3, true, "a@2", "b@2", "c@3"),
-						changes(4, false, "d@4"), changes(5, false, "e@4", "f@5"))
-				} else {
-					resumed <- req
-					sendAll(stream, changes(4, true), changes(5, false, "f@5"), changes(5, true, "g@5"))
-				}
-				<-stream.Context().Done()
-				return nil
-			}})
-			w := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{})
-			w.expect(t, "2: a b", "3: c", "4: d e")
-			fault(<-serving)
-			w.expect(t, "5: f g")
-			req := <-resumed
-			equal(t, "resumed since", req.GetSince(), 4)
-			equal(t, "resumed with token", req.GetHeader().GetSession(), token(5))
+			synctest.Test(t, func(t *testing.T) {
+				ctx := begin(t)
+				serving, resumed := make(chan *fakeNode, 1), make(chan *pb.WatchRequest, 1)
+				fakes := startFakes(t, 2, script{watch: func(node *fakeNode, n int, req *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
+					if n == 0 {
+						serving <- node
+						sendAll(stream, changes(1, true), changes(3, true, "a@2", "b@2", "c@3"),
+							changes(4, false, "d@4"), changes(5, false, "e@4", "f@5"))
+					} else {
+						resumed <- req
+						sendAll(stream, changes(4, true), changes(5, false, "f@5"), changes(5, true, "g@5"))
+					}
+					<-stream.Context().Done()
+					return nil
+				}})
+				w := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{})
+				w.expect(t, "2: a b", "3: c", "4: d e")
+				fault(<-serving)
+				w.expect(t, "5: f g")
+				req := <-resumed
+				equal(t, "resumed since", req.GetSince(), 4)
+				equal(t, "resumed with token", req.GetHeader().GetSession(), token(5))
+			})
 		})
 	}
 }
 
 func TestWatchStartsAHalfSentCurrentStateAgain(t *testing.T) {
-	ctx := begin(t)
-	fakes := startFakes(t, 1, script{watch: func(_ *fakeNode, n int, req *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
-		switch {
-		case n == 0:
-			sendAll(stream, changes(5, false, "a@3"))
-		case req.GetCurrentState():
-			sendAll(stream, changes(6, false, "b@6"), changes(6, true, "c@2"), changes(8, true))
-		case req.GetSince() == 8:
-			sendAll(stream, changes(7, true), changes(9, true, "d@9")) // this node lags
-			return streamRefusal(codeCompacted)
-		}
-		return streamRefusal(codeUnavailable)
-	}})
-	w := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{From: client.CurrentState(), Progress: true})
-	w.expect(t, "6: b c", "8:", "8:", "9: d")
-	w.next().fails(t, client.ErrCompacted)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		fakes := startFakes(t, 1, script{watch: func(_ *fakeNode, n int, req *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
+			switch {
+			case n == 0:
+				sendAll(stream, changes(5, false, "a@3"))
+			case req.GetCurrentState():
+				sendAll(stream, changes(6, false, "b@6"), changes(6, true, "c@2"), changes(8, true))
+			case req.GetSince() == 8:
+				sendAll(stream, changes(7, true), changes(9, true, "d@9")) // this node lags
+				return streamRefusal(codeCompacted)
+			}
+			return streamRefusal(codeUnavailable)
+		}})
+		w := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{From: client.CurrentState(), Progress: true})
+		w.expect(t, "6: b c", "8:", "8:", "9: d")
+		w.next().fails(t, client.ErrCompacted)
+	})
 }
 
 func TestWatchThatNodesAcceptButNeverKeepIsUnavailable(t *testing.T) {
-	ctx := begin(t)
-	fakes := startFakes(t, 2, script{watch: func(_ *fakeNode, _ int, _ *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
-		sendAll(stream, changes(1, true))
-		return streamRefusal(codeUnavailable)
-	}})
-	err := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{}).next().fails(t, client.ErrUnavailable)
-	mentions(t, err, "as scripted")
-	equal(t, "the context's error", ctx.Err(), nil)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		fakes := startFakes(t, 2, script{watch: func(_ *fakeNode, _ int, _ *pb.WatchRequest, stream pb.WatchService_WatchServer) error {
+			sendAll(stream, changes(1, true))
+			return streamRefusal(codeUnavailable)
+		}})
+		err := startWatch(ctx, t, connect(t, fakes.endpoints()...), client.WatchRequest{}).next().fails(t, client.ErrUnavailable)
+		mentions(t, err, "as scripted")
+		equal(t, "the context's error", ctx.Err(), nil)
+	})
 }
 
 func page(cursor string, keys ...string) *pb.ListResponse {
@@ -124,26 +130,47 @@ func page(cursor string, keys ...string) *pb.ListResponse {
 }
 
 func TestListingGoesOnByCursorWhenItsNodeFallsSilent(t *testing.T) {
-	ctx := begin(t)
-	serving := make(chan *fakeNode, 1)
-	fakes := startFakes(t, 2, script{list: func(node *fakeNode, n int, req *pb.ListRequest, stream pb.KVService_ListServer) error {
-		switch {
-		case n == 0:
-			serving <- node
-			sendAll(stream, page("after b", "a", "b"))
-			<-stream.Context().Done()
-		case string(req.GetList().GetCursor()) == "after b" && req.GetHeader().GetSession() == token(3):
-			sendAll(stream, page("after c", "c"), page("after e", "d", "e"), page("", "f"))
-		default:
-			return streamRefusal(codeInvalid)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		serving := make(chan *fakeNode, 1)
+		fakes := startFakes(t, 2, script{list: func(node *fakeNode, n int, req *pb.ListRequest, stream pb.KVService_ListServer) error {
+			switch {
+			case n == 0:
+				serving <- node
+				sendAll(stream, page("after b", "a", "b"))
+				<-stream.Context().Done()
+			case string(req.GetList().GetCursor()) == "after b" && req.GetHeader().GetSession() == token(3):
+				sendAll(stream, page("after c", "c"), page("after e", "d", "e"), page("", "f"))
+			default:
+				return streamRefusal(codeInvalid)
+			}
+			return nil
+		}})
+		var keys string
+		for item, err := range connect(t, fakes.endpoints()...).List(ctx, client.ListRequest{Limit: 4}) {
+			if keys += try(item, err).ok(t).Key; keys == "a" {
+				(<-serving).frozen.Store(true)
+			}
 		}
-		return nil
-	}})
-	var keys string
-	for item, err := range connect(t, fakes.endpoints()...).List(ctx, client.ListRequest{Limit: 4}) {
-		if keys += try(item, err).ok(t).Key; keys == "a" {
-			(<-serving).frozen.Store(true)
-		}
-	}
-	equal(t, "keys", keys, "abcd")
+		equal(t, "keys", keys, "abcd")
+	})
+}
+
+// The statistics would otherwise count a listing that was refused once as a success at the first attempt.
+func TestARepeatedListingSaysThatItFailedBefore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		failedBefore := make(chan bool, 2)
+		fakes := startFakes(t, 1, script{list: func(_ *fakeNode, n int, req *pb.ListRequest, stream pb.KVService_ListServer) error {
+			failedBefore <- req.GetHeader().GetFailedBefore()
+			if n == 0 {
+				return streamRefusal(pb.ErrorCode_ERROR_CODE_UNAVAILABLE)
+			}
+			sendAll(stream, page(""))
+			return nil
+		}})
+		try(connect(t, fakes.endpoints()...).Count(ctx, client.ListRequest{})).ok(t)
+		equal(t, "failed_before of the first attempt", <-failedBefore, false)
+		equal(t, "failed_before of the second attempt", <-failedBefore, true)
+	})
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
 )
 
@@ -21,7 +20,7 @@ func LoadTLS(dir string) (*tls.Config, error) {
 	if errors.Is(err, certs.ErrUntrusted) {
 		return nil, fmt.Errorf("%w: %w", ErrDenied, err)
 	} else if err != nil {
-		return nil, invalid.Errorf("%w", err)
+		return nil, invalidf("%w", err)
 	}
 	return &tls.Config{
 		MinVersion:         tls.VersionTLS12,

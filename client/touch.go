@@ -40,14 +40,15 @@ func (c *Client) TouchWith(ctx context.Context, req TouchRequest, opts ...CallOp
 	}
 	h := c.header(opts)
 	reply, err := c.write(ctx, h, &pb.Call{Request: &pb.Call_Touch{Touch: &pb.TouchRequest{
-		Header: h, Key: []byte(req.Key), Lifetime: lifetime,
+		Header: h.RequestHeader, Key: []byte(req.Key), Lifetime: lifetime,
 	}}})
 	if err != nil {
 		return TouchResponse{}, err
 	}
+	defer reply.Release()
 	res := reply.GetTouch()
 	header := c.session.observe(res.GetHeader())
-	if err := verdict(res.GetStatus(), req.Key, nil, header); err != nil {
+	if err := statusError(res.GetStatus(), req.Key, nil, header); err != nil {
 		return TouchResponse{}, err
 	}
 	return TouchResponse{Entry: entryOf(res.GetEntry()), Header: header}, nil

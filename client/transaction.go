@@ -3,8 +3,12 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	"github.com/quorate-kv/quorate/internal/command"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -15,6 +19,7 @@ import (
 type Transaction struct {
 	client *Client
 	wire   *pb.Txn
+	pins   []*affinity.Pin // of each condition, or nil
 	writes bool
 	err    error // of the first operation that could not be built
 }
@@ -38,6 +43,10 @@ func (c *Client) NewTransaction() *Transaction {
 func (t *Transaction) If(conditions ...Condition) *Transaction {
 	for _, c := range conditions {
 		t.wire.Conditions = append(t.wire.Conditions, c.wire)
+		if id := LeaseID(c.wire.GetLease()); id != 0 && c.wire.GetComparison() == pb.Comparison_COMPARISON_EQUAL {
+			c.pin = cmp.Or(c.pin, t.client.leases.Get(id))
+		}
+		t.pins = append(t.pins, c.pin)
 	}
 	return t
 }
@@ -87,27 +96,64 @@ func (t *Transaction) Commit(ctx context.Context, opts ...CallOption) (Transacti
 		return TransactionResponse{}, t.err
 	}
 	c := t.client
-	send := c.read
+	send := c.call
 	if t.writes {
 		send = c.write
 	}
 	h := c.header(opts)
-	reply, err := send(ctx, h, &pb.Call{Request: &pb.Call_Txn{Txn: &pb.TxnRequest{Header: h, Txn: t.wire}}})
+	for _, pin := range t.pins {
+		h.Pins = h.Pins.With(pin)
+	}
+	reply, err := send(ctx, h, &pb.Call{Request: &pb.Call_Txn{Txn: &pb.TxnRequest{Header: h.RequestHeader, Txn: t.wire}}})
+	if errors.Is(err, affinity.ErrOtherCluster) {
+		if local := t.withoutForeignConditions(); local != nil {
+			return local.Commit(ctx, opts...)
+		}
+	}
 	if err != nil {
 		return TransactionResponse{}, err
 	}
+	defer reply.Release()
 	return t.response(reply.GetTxn())
 }
 
-func (t *Transaction) response(wire *pb.TxnResponse) (TransactionResponse, error) {
+// withoutForeignConditions returns the transaction for the cluster that the client has now,
+// or nil if that is the same. A condition that is pinned to another is replaced by one that
+// never holds, so that the else-branch runs as it should.
+func (t *Transaction) withoutForeignConditions() *Transaction {
+	local := *t
+	local.wire = &pb.Txn{Conditions: slices.Clone(t.wire.Conditions), Then: t.wire.Then, Otherwise: t.wire.Otherwise}
+	local.pins = slices.Clone(t.pins)
+	for i, pin := range t.pins {
+		if now := t.client.invoker.Epoch(); pin != nil && !pin.Admits(now.Cluster(), now.Tenant()) {
+			local.wire.Conditions[i], local.pins[i] = CreateVersionCond(string(t.wire.Conditions[i].GetKey()), Less, 0).wire, nil
+		}
+	}
+	if slices.Equal(local.pins, t.pins) {
+		return nil
+	}
+	return &local
+}
+
+// branchOf returns the branch that a response has the results of.
+func (t *Transaction) branchOf(wire *pb.TxnResponse) ([]*pb.Operation, error) {
 	failed, branch := wire.GetFailed(), t.wire.GetThen()
 	if failed != nil {
 		branch = t.wire.GetOtherwise()
 	}
-	position := int(failed.GetPosition())
-	if len(wire.GetResults()) != len(branch) || failed != nil && position >= len(t.wire.GetConditions()) {
-		return TransactionResponse{}, fmt.Errorf("%w: the node's reply does not fit the transaction", ErrOutcomeUnknown)
+	if len(wire.GetResults()) != len(branch) || failed != nil && int(failed.GetPosition()) >= len(t.wire.GetConditions()) {
+		return nil, fmt.Errorf("%w: the node's reply does not fit the transaction", ErrOutcomeUnknown)
 	}
+	return branch, nil
+}
+
+func (t *Transaction) response(wire *pb.TxnResponse) (TransactionResponse, error) {
+	branch, err := t.branchOf(wire)
+	if err != nil {
+		return TransactionResponse{}, err
+	}
+	failed := wire.GetFailed()
+	position := int(failed.GetPosition())
 
 	res := TransactionResponse{Succeeded: failed == nil, Header: t.client.session.observe(wire.GetHeader())}
 	for i, op := range branch {
@@ -119,7 +165,7 @@ func (t *Transaction) response(wire *pb.TxnResponse) (TransactionResponse, error
 	condition := t.wire.GetConditions()[position]
 	_, onVersion := condition.GetOperand().(*pb.Condition_Version)
 	return res, &ConditionNotMetError{
-		Key: string(condition.GetKey()), Position: position, Current: lookup(failed.GetCurrent(), res.Header),
-		onVersion: onVersion, inTxn: true,
+		Key: string(command.FailedKey(t.wire, failed)), Position: position, Current: lookup(failed.GetCurrent(), res.Header),
+		onVersion: onVersion && condition.GetRange() == nil, inTxn: true,
 	}
 }

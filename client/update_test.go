@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
@@ -36,12 +37,14 @@ func transcript(fakes *fakeCluster) []string {
 }
 
 func TestUpdateRetriesFromTheEntryThatBeatIt(t *testing.T) {
-	ctx := begin(t)
-	fakes := startFakes(t, 1, inTurn(found(stateAt(1), entryAt(1, "a")), mismatch(entryAt(2, "b")), mismatch(entryAt(3, "c"))))
-	c := configure(t, client.Config{Endpoints: fakes.endpoints(), Consistency: client.Eventual})
-	equal(t, "version", try(c.Update(ctx, "k", appending("+"))).ok(t).Version, 7)
-	equal(t, "calls", transcript(fakes), []string{
-		"get CONSISTENCY_QUORUM", "cas a+ if 1, attempt 0", "cas b+ if 2, attempt 1", "cas c+ if 3, attempt 2",
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		fakes := startFakes(t, 1, inTurn(found(stateAt(1), entryAt(1, "a")), mismatch(entryAt(2, "b")), mismatch(entryAt(3, "c"))))
+		c := configure(t, client.Config{Endpoints: fakes.endpoints(), Consistency: client.Eventual})
+		equal(t, "version", try(c.Update(ctx, "k", appending("+"))).ok(t).Version, 7)
+		equal(t, "calls", transcript(fakes), []string{
+			"get CONSISTENCY_QUORUM", "cas a+ if 1, attempt 0", "cas b+ if 2, attempt 1", "cas c+ if 3, attempt 2",
+		})
 	})
 }
 
@@ -70,45 +73,51 @@ func queueUpdate(ctx context.Context, t *testing.T, c *client.Client, change fun
 }
 
 func TestUpdatesOfOneClientTakeTurnsAndHandTheEntryOn(t *testing.T) {
-	ctx := begin(t)
-	fakes := startFakes(t, 1, inTurn(found(stateAt(1), nil)))
-	c := connect(t, fakes.endpoints()...)
-	finish := holdTurn(ctx, t, c)
-	second := queueUpdate(ctx, t, c, appending("2"))
-	try(c.Update(within(t, 10*time.Millisecond), "k", appending("x"))).fails(t, client.ErrUnavailable, context.DeadlineExceeded)
-	third := queueUpdate(ctx, t, c, appending("3"))
-	finish()
-	second().ok(t)
-	third().ok(t)
-	equal(t, "calls", transcript(fakes), []string{
-		"get CONSISTENCY_QUORUM", "cas 1 if 0, attempt 0", "cas 12 if 7, attempt 0", "cas 123 if 7, attempt 0",
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		fakes := startFakes(t, 1, inTurn(found(stateAt(1), nil)))
+		c := connect(t, fakes.endpoints()...)
+		finish := holdTurn(ctx, t, c)
+		second := queueUpdate(ctx, t, c, appending("2"))
+		try(c.Update(within(t, 10*time.Millisecond), "k", appending("x"))).fails(t, client.ErrUnavailable, context.DeadlineExceeded)
+		third := queueUpdate(ctx, t, c, appending("3"))
+		finish()
+		second().ok(t)
+		third().ok(t)
+		equal(t, "calls", transcript(fakes), []string{
+			"get CONSISTENCY_QUORUM", "cas 1 if 0, attempt 0", "cas 12 if 7, attempt 0", "cas 123 if 7, attempt 0",
+		})
 	})
 }
 
 func TestUpdateRefusesOnlyOnAFreshEntry(t *testing.T) {
-	ctx := begin(t)
-	errSoldOut := errors.New("sold out")
-	for version, want := range map[int64]error{7: errSoldOut, 8: nil} {
-		cas := success(&pb.Call{Request: &pb.Call_Cas{}})
-		c := connect(t, startFakes(t, 1, inTurn(found(stateAt(1), nil), cas, found(stateAt(8), entryAt(version, "")))).endpoints()...)
-		finish := holdTurn(ctx, t, c)
-		second := queueUpdate(ctx, t, c, func(current client.GetResponse) ([]byte, error) {
-			if current.Version == 7 {
-				return nil, errSoldOut
-			}
-			return nil, nil
-		})
-		finish()
-		second().fails(t, want)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		errSoldOut := errors.New("sold out")
+		for version, want := range map[int64]error{7: errSoldOut, 8: nil} {
+			cas := success(&pb.Call{Request: &pb.Call_Cas{}})
+			c := connect(t, startFakes(t, 1, inTurn(found(stateAt(1), nil), cas, found(stateAt(8), entryAt(version, "")))).endpoints()...)
+			finish := holdTurn(ctx, t, c)
+			second := queueUpdate(ctx, t, c, func(current client.GetResponse) ([]byte, error) {
+				if current.Version == 7 {
+					return nil, errSoldOut
+				}
+				return nil, nil
+			})
+			finish()
+			second().fails(t, want)
+		}
+	})
 }
 
 func TestUpdateThatPanicsGivesUpItsTurn(t *testing.T) {
-	ctx := begin(t)
-	c := connect(t, startFakes(t, 1, script{}).endpoints()...)
-	func() {
-		defer func() { equal(t, "panicked", recover() != nil, true) }()
-		_, _ = c.Update(ctx, "k", func(client.GetResponse) ([]byte, error) { panic("bug") })
-	}()
-	try(c.Update(ctx, "k", appending("+"))).ok(t)
+	synctest.Test(t, func(t *testing.T) {
+		ctx := begin(t)
+		c := connect(t, startFakes(t, 1, script{}).endpoints()...)
+		func() {
+			defer func() { equal(t, "panicked", recover() != nil, true) }()
+			_, _ = c.Update(ctx, "k", func(client.GetResponse) ([]byte, error) { panic("bug") })
+		}()
+		try(c.Update(ctx, "k", appending("+"))).ok(t)
+	})
 }

@@ -1,13 +1,17 @@
 package client
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
+	"math"
 	"time"
 
 	"google.golang.org/grpc"
 
+	"github.com/quorate-kv/quorate/client/internal/affinity"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -33,8 +37,30 @@ type WatchStart struct {
 	currentState bool
 }
 
+// A watch that fails before it has reached any version reports one of these.
+const (
+	beforeNow = math.MinInt32 + iota
+	beforeCurrentState
+)
+
 // Since starts a watch with the changes after a version.
-func Since(version int64) WatchStart { return WatchStart{since: &version} }
+func Since(version int64) WatchStart {
+	if version == beforeNow || version == beforeCurrentState {
+		return WatchStart{currentState: version == beforeCurrentState}
+	}
+	return WatchStart{since: &version}
+}
+
+// version undoes Since.
+func (s WatchStart) version() int64 {
+	switch {
+	case s.since != nil:
+		return *s.since
+	case s.currentState:
+		return beforeCurrentState
+	}
+	return beforeNow
+}
 
 // CurrentState starts a watch with one response that has a put for each key as it
 // is now. That response comes even if there are no keys.
@@ -45,6 +71,9 @@ type WatchResponse struct {
 	Events []Event
 	// Version is that of the command. The watcher has now seen every change up to
 	// it, so a watch [Since] it goes on from here.
+	//
+	// With an error, it is the version that the watch had reached. If it had reached
+	// none, it is a negative number, for which Since gives the start that was asked for.
 	Version int64
 	Header
 }
@@ -87,30 +116,62 @@ func (t EventType) String() string {
 // Watch yields changes in version order, with no gap or repeat, through any
 // failure of nodes. It goes on until the loop is left or it yields an error:
 //
-//   - [ErrCompacted] if history was trimmed past it. Start again from [CurrentState].
+//   - [ErrCompacted] if history was trimmed past it, or its version is of another
+//     cluster. Start again from [CurrentState].
 //   - [ErrUnavailable] if for five seconds it finds no node in touch with the
-//     cluster. Start again [Since] the last version. The end of ctx gives this
-//     error too, and then it also matches the context's.
+//     cluster. Start again [Since] the version that comes with the error. The end of
+//     ctx gives this error too, and then it also matches the context's.
 func (c *Client) Watch(ctx context.Context, req WatchRequest, opts ...CallOption) iter.Seq2[WatchResponse, error] {
 	return func(yield func(WatchResponse, error) bool) {
-		w := watcher{client: c, req: req, header: c.header(opts), yield: yield}
-		err := checkSession(w.header.GetSession())
-		if err == nil {
-			err = c.persist(ctx, maxWatchOutage, w.follow)
-		}
-		if err != nil {
-			yield(WatchResponse{}, err)
+		w := watcher{client: c, req: req, header: c.header(opts).RequestHeader, yield: yield}
+		if err := w.run(ctx, c.options(opts)); err != nil {
+			yield(WatchResponse{Version: w.req.From.version(), Header: w.reached}, err)
 		}
 	}
+}
+
+// watchPosition is how far a watch of some keys has come.
+type watchPosition struct {
+	start, end string
+	version    int64
 }
 
 // watcher is a watch across its streams. req.From and header always say how to
 // go on from what has been yielded.
 type watcher struct {
-	client *Client
-	req    WatchRequest
-	header *pb.RequestHeader
-	yield  func(WatchResponse, error) bool
+	client  *Client
+	req     WatchRequest
+	header  *pb.RequestHeader
+	yield   func(WatchResponse, error) bool
+	reached Header        // that came with req.From
+	pin     *affinity.Pin // of its cluster
+}
+
+func (w *watcher) position() watchPosition {
+	keys := w.req.Keys.span
+	return watchPosition{string(keys.GetStart()), string(keys.GetEnd()), w.req.From.version()}
+}
+
+// run returns nil once the caller has had enough.
+func (w *watcher) run(ctx context.Context, o callOptions) error {
+	if err := checkSession(w.header.GetSession()); err != nil {
+		return err
+	}
+	start := w.position()
+	w.pin = cmp.Or(o.pin, new(affinity.Pin))
+	// A version does not say which cluster gave it. Unless a session token does, it is
+	// taken for that of the watch which ended there, or else the one that the client knows.
+	if w.req.From.since != nil && o.pin == nil && o.session == "" {
+		w.pin = cmp.Or(w.client.watches.Get(start), w.pin)
+		w.pin.Bind(w.client.invoker.Epoch())
+	}
+	err := w.client.explain(w.client.invoker.Stream(ctx, affinity.Pins{}.With(w.pin), maxWatchOutage, w.follow))
+	if errors.Is(err, ErrCompacted) {
+		w.client.watches.Delete(start)
+	} else if err != nil && w.req.From.since != nil && o.pin == nil {
+		w.client.watches.Set(w.position(), w.pin)
+	}
+	return err
 }
 
 // follow yields from one stream. It returns nil once the caller has had enough.
@@ -189,7 +250,8 @@ func (w *watcher) emit(events []Event, version int64, header Header) bool {
 }
 
 func (w *watcher) advance(version int64, header Header) {
-	w.req.From = Since(version)
+	w.req.From, w.reached = Since(version), header
+	w.pin.Bind(w.client.invoker.Epoch())
 	if header.Session != "" {
 		w.header = resumeHeader(header)
 	}

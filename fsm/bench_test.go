@@ -95,3 +95,21 @@ func BenchmarkMemory(b *testing.B) {
 		runtime.KeepAlive(n)
 	}
 }
+
+// BenchmarkLongestScan applies transactions that go through as many keys as one may.
+func BenchmarkLongestScan(b *testing.B) {
+	n := newNode(b)
+	n.fill("k", benchKeys, "x*100")
+	for name, clause := range map[string]string{
+		"condition": "if k* version > 0",
+		"oldest":    "list k* sort=created page=1",
+		"newest":    "list k* sort=created page=1 reverse",
+		"page":      "list k* sort=created page=10000 reverse",
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				n.do("put x 1; " + clause)
+			}
+		})
+	}
+}

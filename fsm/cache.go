@@ -1,116 +1,135 @@
 package fsm
 
 import (
-	"strings"
+	"math"
 
+	"github.com/quorate-kv/quorate/fsm/internal/lease"
+	"github.com/quorate-kv/quorate/fsm/internal/refuse"
+	"github.com/quorate-kv/quorate/internal/command"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
-	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // Cache is a client's cache, as far as every node must know of it: a new leader
 // has to wait for it. What it holds is known to the leader alone.
 type Cache struct {
 	ID     int64
+	Tenant int64 // its tenant's id
 	Prefix string
 
 	owner      int64
-	ttlMS      int64
+	ttlMillis  int64
 	deadlineUS int64
 }
 
-func (s *state) openCache(open *quoratev1.OpenCacheRequest, owner int64) *logv1.Result {
-	if s.caches.len() >= quoratev1.MaxCaches {
-		return &logv1.Result{Error: quoratev1.Errorf(quoratev1.ErrorCode_ERROR_CODE_OVERLOADED,
-			"%d caches are open, which is the limit; close some, or follow a watch instead", quoratev1.MaxCaches)}
+func (s scope) openCache(open *pb.OpenCacheRequest, owner int64) *logv1.Result {
+	if s.caches.Len() >= pb.MaxCaches {
+		return refused(refuse.TooManyCaches.With())
 	}
 	s.lastID++
-	s.caches.set(s.lastID, Cache{
-		ID: s.lastID, Prefix: string(open.GetPrefix()), owner: owner,
-		ttlMS: open.GetTtlMs(), deadlineUS: s.now + open.GetTtlMs()*microsPerMilli,
+	s.caches.Set(s.lastID, Cache{
+		ID: s.lastID, Tenant: s.id, Prefix: string(open.GetPrefix()), owner: owner,
+		ttlMillis: open.GetTtlMs(), deadlineUS: lease.Deadline(s.now, open.GetTtlMs()),
 	})
 	return &logv1.Result{Cache: s.lastID, Changed: true}
 }
 
-func (s *state) renewCache(renew *logv1.RenewCache) *logv1.Result {
-	c, ok := s.caches.get(renew.GetId())
+func (s scope) renewCache(renew *logv1.RenewCache) *logv1.Result {
+	c, ok := s.caches.Get(renew.GetId())
 	if !ok || c.deadlineUS <= s.now || c.ID <= s.lastFrozenID {
-		return &logv1.Result{Error: cacheNotFound(renew.GetId())}
+		return refused(refuse.CacheNotFound.With(renew.GetId()))
 	}
-	c.deadlineUS = max(c.deadlineUS, renew.GetFromUs()+c.ttlMS*microsPerMilli)
-	s.caches.set(c.ID, c)
+	c.deadlineUS = max(c.deadlineUS, lease.Deadline(renew.GetFromUs(), c.ttlMillis))
+	s.caches.Set(c.ID, c)
 	return &logv1.Result{Changed: true}
 }
 
-func (s *state) closeCache(id int64) *logv1.Result {
-	s.caches.delete(id)
+func (s scope) closeCache(id int64) *logv1.Result {
+	s.caches.Delete(id)
 	return &logv1.Result{Changed: true}
 }
 
-// nextLapse returns the earliest deadline of a cache, or never.
-func (s *state) nextLapse() int64 {
-	next := int64(never)
-	for _, c := range s.caches.all() {
+// nextCacheDeadline returns the earliest deadline of a cache, or lease.Never.
+func (t *tenant) nextCacheDeadline() int64 {
+	next := lease.Never
+	for _, c := range t.caches.All() {
 		next = min(next, c.deadlineUS)
 	}
 	return next
 }
 
-func (s *state) dropLapsedCaches() {
+func (s scope) dropLapsedCaches() {
 	var lapsed []int64
-	for id, c := range s.caches.all() {
+	for id, c := range s.caches.All() {
 		if c.deadlineUS <= s.now {
 			lapsed = append(lapsed, id)
 		}
 	}
 	for _, id := range lapsed {
-		s.caches.delete(id)
+		s.caches.Delete(id)
 	}
 }
 
-func cacheNotFound(id int64) *quoratev1.Error {
-	return quoratev1.Errorf(quoratev1.ErrorCode_ERROR_CODE_LEASE_NOT_FOUND, "cache %d has lapsed, or was closed: open a new one", id)
+// restartCaches restarts every cache's countdown.
+func (s scope) restartCaches() {
+	for id, c := range s.caches.Clone().All() {
+		c.deadlineUS = lease.Deadline(s.now, c.ttlMillis)
+		s.caches.Set(id, c)
+	}
 }
 
-// Caches returns the caches that the log has not ended.
+func (t *tenant) cacheRecords(yield func(*logv1.Record) bool) {
+	for _, c := range t.caches.All() {
+		stored := &logv1.StoredCache{Id: c.ID, Prefix: []byte(c.Prefix), Owner: c.owner, TtlMs: c.ttlMillis, DeadlineUs: c.deadlineUS}
+		if !yield(&logv1.Record{Kind: &logv1.Record_Cache{Cache: stored}}) {
+			return
+		}
+	}
+}
+
+func (s scope) loadCache(c *logv1.StoredCache) {
+	s.caches.Set(c.GetId(), Cache{
+		ID: c.GetId(), Tenant: s.id, Prefix: string(c.GetPrefix()), owner: c.GetOwner(), ttlMillis: c.GetTtlMs(), deadlineUS: c.GetDeadlineUs(),
+	})
+}
+
+// Caches returns the caches that the log has not ended, in all tenants.
 func (m *Machine) Caches() (all []Cache) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	for _, c := range m.state.caches.all() {
-		all = append(all, c)
+	for t := range m.state.tenants.all() {
+		for _, c := range t.caches.All() {
+			all = append(all, c)
+		}
 	}
 	return all
 }
 
-// CheckCache refuses the use of a cache that is not open, or by any credential but the
-// one that opened it.
-func (m *Machine) CheckCache(id, credential int64) error {
-	m.mu.RLock()
-	defer m.mu.RUnlock()
-	if _, refusal := m.state.tokenOf(credential); refusal != nil {
-		return refusal
+// HasCache reports whether a cache is open.
+func (k Keyspace) HasCache(id int64) (open bool) {
+	k.view(func(s scope) { _, open = s.caches.Get(id) })
+	return open
+}
+
+// CheckCache refuses the use of a cache that is not open in the tenant, or by any credential but
+// the one that opened it. Rotation tells which of its secrets that has shown, as in a command.
+func (k Keyspace) CheckCache(id, credential, rotation int64) error {
+	k.machine.mu.RLock()
+	defer k.machine.mu.RUnlock()
+	s, refusal := k.machine.state.enter(command.Sender{Credential: credential, Rotation: rotation, Tenant: k.tenant}, k.machine.state.now)
+	if refusal != nil {
+		return refuse.Error(refusal)
 	}
-	switch c, ok := m.state.caches.get(id); {
+	switch c, ok := s.caches.Get(id); {
 	case !ok:
-		return cacheNotFound(id)
+		return refuse.Error(refuse.CacheNotFound.With(id))
 	case c.owner != credential:
-		return deniedf("cache %d belongs to another credential", id)
+		return refuse.Error(refuse.CacheNotOwned.With(id))
 	}
 	return nil
 }
 
-// LeaseOf returns the lease of a key, or 0.
-func (m *Machine) LeaseOf(key string) int64 {
-	m.mu.RLock()
-	defer m.mu.RUnlock()
-	return m.state.keys.get(key).life().lease
-}
-
-// LeaseReaches reports whether a lease has a key with a given prefix.
-func (m *Machine) LeaseReaches(id int64, prefix string) bool {
-	m.mu.RLock()
-	defer m.mu.RUnlock()
-	for at := range m.state.keys.byLease.ascend(numberedKey{id, prefix}) {
-		return at.number == id && strings.HasPrefix(at.key, prefix)
-	}
-	return false
+// CheckCache is [Keyspace.CheckCache] for the default tenant, and a token's current secret.
+func (m *Machine) CheckCache(id, credential int64) error {
+	return m.Keyspace(0).CheckCache(id, credential, math.MaxInt64)
 }

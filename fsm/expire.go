@@ -1,106 +1,116 @@
 package fsm
 
 import (
-	"slices"
-
+	"github.com/quorate-kv/quorate/fsm/internal/dedup"
+	"github.com/quorate-kv/quorate/fsm/internal/lease"
+	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
+	"github.com/quorate-kv/quorate/fsm/internal/txn"
+	"github.com/quorate-kv/quorate/internal/command"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
-	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 const (
-	// expiryShare bounds what one command removes without naming it: so many keys
-	// and leases, so many receipts, and about so many changes of history.
-	expiryShare = 1024
+	// expiryLimit bounds what one command removes without naming it: so many keys and
+	// leases, so many records of the dedup table, and about so many changes of history.
+	expiryLimit = 1024
+	// maxSweptTenants is how many tenants share that limit, besides the default one.
+	maxSweptTenants = 255
 
-	// Nobody waits for old receipts and history to go. Letting them gather first
+	// Nobody waits for old results and history to go. Letting them gather first
 	// drops them in bulk, and keeps an idle cluster quiet.
-	receiptSlackUS = 10_000 * microsPerMilli
-	historySlackUS = 60_000 * microsPerMilli
+	dedupSlackUS   = 10 * 1_000_000
+	historySlackUS = 60 * 1_000_000
 )
 
-// nextExpiry returns when an empty Expire is next worth logging, or never.
-func (s *state) nextExpiry() int64 {
-	next := min(s.keys.nextDeadline(), s.nextLapse())
-	if at, _, ok := s.receipts.byAge.first(); ok {
-		next = min(next, at.timeUS+receiptLifeUS+receiptSlackUS)
+// NextExpiry returns when the leader should next log an empty Expire, if ever.
+// Each does a bounded share of the work, so the time may stay in the past for
+// several of them.
+func (m *Machine) NextExpiry() (timeUS int64, ok bool) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	s := m.state
+	next := s.tenants.home.nextSweep(s.settings)
+	if first, _, ok := s.tenants.byDue.First(); ok {
+		next = min(next, first.at)
 	}
-	if c := s.history.changes.first(); c != nil {
-		next = min(next, c.timeUS+s.settings.historyUS()+historySlackUS)
+	if next == lease.Never {
+		return 0, false
+	}
+	return next, true
+}
+
+// nextSweep returns when a sweep will next find something to remove from the tenant, or lease.Never.
+func (t *tenant) nextSweep(limits settings) int64 {
+	if limits.sharesDedup() && t.dedup.HasRetired() {
+		return 0
+	}
+	next := min(t.leases.NextDeadline(), t.nextCacheDeadline())
+	if oldest, ok := t.dedup.Oldest(); ok {
+		next = min(next, oldest+dedup.LifeUS+dedupSlackUS)
+	}
+	if oldest, ok := t.keys.OldestChange(); ok && oldest <= t.lastTrimmable(limits) {
+		next = min(next, oldest+limits.historyUS()+historySlackUS)
 	}
 	return next
 }
 
-// expiry is a step that removes overdue keys and leases.
-type expiry struct {
-	step
-	share int // what is left of expiryShare
+// lastTrimmable returns the time of the last changes that may leave history by age. From feature
+// level 1 the newest stay, so that a watch can start with the current version however old that is.
+func (t *tenant) lastTrimmable(limits settings) (timeUS int64) {
+	if limits.featureLevel < command.LevelExtended {
+		return lease.Never
+	}
+	return t.keys.NewestChange() - 1
 }
-
-func (s *state) beginExpiry() expiry { return expiry{step: s.begin(s.now), share: expiryShare} }
 
 // expire runs an Expire command.
-func (s *state) expire(cmd *logv1.Expire) {
-	x := s.beginExpiry()
-	for _, key := range cmd.GetKeys() {
-		x.expireSpan(keySpan(string(key)))
-	}
-	x.expireLease(cmd.GetLease())
+func (s scope) expire(cmd *logv1.Expire) *logv1.Result {
 	if len(cmd.GetKeys()) == 0 && cmd.GetLease() == 0 {
-		x.expireOldest()
-		s.dropLapsedCaches()
-		s.receipts.dropOld(s.now, expiryShare)
-		s.history.trimThrough(s.now-s.settings.historyUS(), expiryShare)
+		s.sweepAll()
+		return &logv1.Result{}
 	}
-	x.commit()
+	expiry := s.leases.BeginExpiry(s.now, expiryLimit)
+	for _, key := range cmd.GetKeys() {
+		expiry.Span(mvcc.KeySpan(string(key)))
+	}
+	expiry.Lease(cmd.GetLease())
+	expiry.Commit()
+	return &logv1.Result{}
 }
 
-// expireNamed removes what is overdue among the keys and leases that cmd names.
-func (s *state) expireNamed(cmd *logv1.Command) {
-	if s.keys.nextDeadline() > s.now {
+// sweepAll removes a bounded share of all that is overdue. The tenants get equal parts of
+// it, so that one's backlog does not keep another's locks from being released.
+func (s *state) sweepAll() {
+	due := s.tenants.due(s.now, maxSweptTenants)
+	for _, t := range due {
+		s.in(t).sweep(expiryLimit / len(due))
+	}
+}
+
+func (s scope) sweep(limit int) {
+	s.dropLapsedCaches()
+	s.dedup.DropOld(s.now, limit)
+	if s.settings.sharesDedup() {
+		s.dedup.DropRetired(limit)
+	}
+	s.keys.TrimThrough(min(s.now-s.settings.historyUS(), s.lastTrimmable(s.settings)), limit)
+	expiry := s.leases.BeginExpiry(s.now, limit)
+	expiry.Oldest()
+	expiry.Commit()
+	s.settle()
+}
+
+// expireNamed removes what is overdue among the keys and leases that a command names.
+func (s scope) expireNamed(class command.Class) {
+	if s.leases.NextDeadline() > s.now {
 		return
 	}
-	x := s.beginExpiry()
-	for _, named := range namedSpans(cmd.GetTxn(), s.version) {
-		x.expireSpan(named)
+	expiry := s.leases.BeginExpiry(s.now, expiryLimit)
+	for _, keys := range txn.LiveSpans(class, s.keys.Version()) {
+		expiry.Span(keys)
 	}
-	for id := range namedLeases(cmd) {
-		x.expireLease(id)
+	for id := range class.Leases() {
+		expiry.Lease(id)
 	}
-	x.commit()
-}
-
-func (x *expiry) expireSpan(s span) {
-	x.remove(quoratev1.EventType_EVENT_TYPE_EXPIRE, slices.Collect(x.keys.overdueIn(s, x.now))...)
-}
-
-// expireLease removes a share of an overdue lease's keys, and the lease with the
-// last of them. Until then the lease stays overdue, and so do its keys.
-func (x *expiry) expireLease(id int64) {
-	l, ok := x.keys.leases.get(id)
-	if !ok || l.deadlineUS > x.now {
-		return
-	}
-	entries := x.keys.leased(id, x.share)
-	x.remove(quoratev1.EventType_EVENT_TYPE_EXPIRE, entries...)
-	x.share -= max(len(entries), 1)
-	if int64(len(entries)) == l.keyCount {
-		x.keys.dropLease(id)
-	}
-}
-
-// expireOldest spends the share on what has been overdue the longest.
-func (x *expiry) expireOldest() {
-	for x.share > 0 {
-		deadline := x.keys.nextDeadline()
-		if deadline > x.now {
-			return
-		}
-		if at, e, ok := x.keys.byDeadline.first(); ok && at.number == deadline {
-			x.remove(quoratev1.EventType_EVENT_TYPE_EXPIRE, e)
-			x.share--
-		} else {
-			at, _, _ := x.keys.leasesByDeadline.first()
-			x.expireLease(at.id)
-		}
-	}
+	expiry.Commit()
 }

@@ -2,6 +2,7 @@ package fsm_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -25,13 +26,21 @@ func drawWait(t *rapid.T) time.Duration {
 	return pick(t, time.Second, time.Second-time.Microsecond, time.Microsecond, 2*time.Second, 5*time.Minute)
 }
 
+// drawLease returns ids that the cluster gives out, and ids that can be chosen.
+func drawLease(t *rapid.T) int64 { return pick[int64](t, 1, 2, 3, math.MaxInt64, -1<<40) }
+
 func drawLifetime(t *rapid.T) string {
-	return pick(t, "", "ttl=1s", "ttl=3s", "lease=1", "lease=2", "last-ttl", "keep", "permanent")
+	return pick(t, "", "ttl=1s", "ttl=3s", "lease=1", fmt.Sprint("lease=", drawLease(t)), "last-ttl", "keep", "permanent")
 }
 
 func drawList(t *rapid.T) string {
-	return fmt.Sprintf("list %s page=%d %s %s %s", drawPrefix(t), pick(t, 1, 2, 0),
-		pick(t, "", "reverse"), pick(t, "", "delimiter=/", "delimiter=//"), pick(t, "", "", "keys", "count"))
+	shape := pick(t, "", "delimiter=/", "delimiter=//")
+	if pick(t, false, true) {
+		shape = fmt.Sprintf("sort=%s %s=%d", pick(t, "version", "created", "writes", "value", "key"),
+			pick(t, "no-filter", "min", "max", "min-created", "max-created"), upTo(t, 9))
+	}
+	return fmt.Sprintf("list %s page=%d %s %s %s %s", drawPrefix(t), pick(t, 1, 2, 0),
+		pick(t, "", "reverse"), shape, pick(t, "", "", "keys", "count"), pick(t, "", "total", "total full"))
 }
 
 func drawRead(t *rapid.T) string {
@@ -42,7 +51,15 @@ func drawRead(t *rapid.T) string {
 }
 
 func drawOperation(t *rapid.T) string {
-	switch pick(t, "put", "put", "put", "add", "touch", "del", "read") {
+	switch pick(t, "put", "put", "put", "add", "touch", "del", "read", "rewrite", "past", "txn", "move") {
+	case "move":
+		return fmt.Sprintf("move %s %s %s", drawKey(t), drawKey(t), pick(t, "", "sequential"))
+	case "rewrite":
+		return fmt.Sprintf("put %s x*0 %s %s %s", drawKey(t), drawLifetime(t), pick(t, "keep-value", "previous"), pick(t, "", "must-exist"))
+	case "past":
+		return fmt.Sprintf("%s at=%d", drawRead(t), 1+upTo(t, 5))
+	case "txn":
+		return "txn { " + drawTxn(t, drawOperation) + " }"
 	case "put":
 		return fmt.Sprintf("put %s %s %s %s", drawKey(t), pick(t, "1", "2", "x", "x*0"), drawLifetime(t),
 			pick(t, "", "meta=1", "meta=2,1 flags=7", "sequential"))
@@ -58,11 +75,11 @@ func drawOperation(t *rapid.T) string {
 }
 
 func drawCondition(t *rapid.T) string {
-	field, operand := pick(t, "version", "created", "lease", "value", "meta0", "meta1", "exists"), upTo(t, 3)
+	field, operand := pick(t, "version", "created", "lease", "value", "meta0", "meta1", "exists", "writes"), upTo(t, 3)
 	if field == "exists" {
 		operand %= 2
 	}
-	return fmt.Sprintf("if %s %s %s %d", drawKey(t), field, pick(t, "=", "!=", "<", ">", "unspecified"), operand)
+	return fmt.Sprintf("if %s %s %s %d", pick(t, drawKey(t), drawKey(t), drawPrefix(t)), field, pick(t, "=", "!=", "<", ">", "unspecified"), operand)
 }
 
 func drawTxn(t *rapid.T, operation func(*rapid.T) string) string {
@@ -76,17 +93,19 @@ func drawTxn(t *rapid.T, operation func(*rapid.T) string) string {
 
 func drawCommand(t *rapid.T) string {
 	var text string
-	switch kind := pick(t, "txn", "txn", "txn", "txn", "txn", "grant", "expire", "renew", "revoke", "inspect", "configure"); kind {
+	switch kind := pick(t, "txn", "txn", "txn", "txn", "txn", "grant", "expire", "renew", "revoke", "inspect", "configure", "version"); kind {
+	case "version":
+		text = fmt.Sprint(pick(t, "compact ", "raise "), 1+upTo(t, 6))
 	case "txn":
 		text = drawTxn(t, drawOperation)
 	case "grant":
-		text = "grant " + pick(t, "3s", "1s", "1h")
+		text = "grant " + pick(t, "3s", "1s", "1h") + pick(t, "", fmt.Sprint(" id=", drawLease(t)))
 	case "expire":
 		return "expire " + pick(t, "", "key="+drawKey(t), "lease=1")
 	case "configure":
 		return "configure age=" + pick(t, "2s", "10m")
 	default:
-		text = fmt.Sprint(kind, " ", 1+upTo(t, 2))
+		text = fmt.Sprint(kind, " ", drawLease(t))
 	}
 	if pick(t, false, false, true) {
 		return fmt.Sprintf("%s#%d awaits=%d %s: %s", pick(t, "p", "q"), 1+upTo(t, 8), upTo(t, 4), pick(t, "", "sent=0s"), text)

@@ -1,172 +1,169 @@
 package fsm
 
 import (
-	"cmp"
-	"iter"
+	"strings"
 
-	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
+	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// leaseBytes is what a lease counts towards the quota, which so bounds their number.
-const leaseBytes = 128
-
-type lease struct {
-	id         int64
-	ttlMS      int64
-	deadlineUS int64
-	keyCount   int64
-	owner      int64 // the credential that granted it
+// Keyspace is one tenant's part of a machine: its keys, history and leases. It follows the machine
+// as that applies commands, and is safe for concurrent use. If the tenant does not exist, it holds
+// nothing, has no history, and refuses reads.
+type Keyspace struct {
+	machine *Machine
+	tenant  int64
 }
 
-// numberedKey orders keys by a number first: a deadline, or a lease's id.
-type numberedKey struct {
-	number int64
-	key    string
-}
+// Keyspace returns the keyspace of the tenant with a given id. That of the default tenant is 0.
+func (m *Machine) Keyspace(tenant int64) Keyspace { return Keyspace{m, tenant} }
 
-func (a numberedKey) less(b numberedKey) bool {
-	return a.number < b.number || a.number == b.number && a.key < b.key
-}
-
-type leaseDeadline struct{ deadlineUS, id int64 }
-
-func (a leaseDeadline) less(b leaseDeadline) bool {
-	return a.deadlineUS < b.deadlineUS || a.deadlineUS == b.deadlineUS && a.id < b.id
-}
-
-// keyspace is the live keys and leases, overdue or not. It keeps their indexes
-// in step. The lease of every live key is in leases.
-type keyspace struct {
-	entries          table[string, *entry]
-	byDeadline       table[numberedKey, *entry] // the entries with a TTL
-	byLease          table[numberedKey, *entry] // the entries with a lease
-	leases           table[int64, lease]
-	leasesByDeadline table[leaseDeadline, struct{}]
-	bytes            int64 // what all of it counts towards the quota
-}
-
-func newKeyspace() keyspace {
-	return keyspace{
-		entries:          newTable[string, *entry](cmp.Less[string]),
-		byDeadline:       newTable[numberedKey, *entry](numberedKey.less),
-		byLease:          newTable[numberedKey, *entry](numberedKey.less),
-		leases:           newTable[int64, lease](cmp.Less[int64]),
-		leasesByDeadline: newTable[leaseDeadline, struct{}](leaseDeadline.less),
+// view calls look under the machine's lock, if the tenant exists.
+func (k Keyspace) view(look func(scope)) {
+	k.machine.mu.RLock()
+	defer k.machine.mu.RUnlock()
+	if t := k.machine.state.tenants.get(k.tenant); t != nil {
+		look(k.machine.state.in(t))
 	}
 }
 
-func (k *keyspace) clone() keyspace {
-	return keyspace{
-		entries:          k.entries.clone(),
-		byDeadline:       k.byDeadline.clone(),
-		byLease:          k.byLease.clone(),
-		leases:           k.leases.clone(),
-		leasesByDeadline: k.leasesByDeadline.clone(),
-		bytes:            k.bytes,
+// Clone returns a copy that later commands leave alone. It takes constant time, and keeps no other
+// tenant's data alive.
+func (k Keyspace) Clone() Keyspace {
+	k.machine.mu.Lock() // cloning a tree marks its nodes as shared, which is a write
+	defer k.machine.mu.Unlock()
+	s := *k.machine.state
+	t := s.tenants.get(k.tenant)
+	if t == nil {
+		return k
 	}
+	s.tenants, s.tokens = &tenants{home: t.cloneForReading()}, s.tokens.clone()
+	return Keyspace{&Machine{state: &s}, k.tenant}
 }
 
-func (k *keyspace) get(key string) *entry {
-	e, _ := k.entries.get(key)
-	return e
+// Tenant returns the keyspace's tenant, if that exists.
+func (k Keyspace) Tenant() (t Tenant, exists bool) {
+	k.view(func(s scope) { t, exists = s.exported() })
+	return t, exists
 }
 
-// replace puts after in the place of before, the live entry of the same key.
-// One of them may be nil. Swapping the two undoes it.
-func (k *keyspace) replace(before, after *entry) {
-	if after == nil {
-		k.entries.delete(before.key)
-	} else {
-		k.entries.set(after.key, after)
-	}
-	k.bytes += after.size() - before.size()
-
-	switch was := before.life(); {
-	case was.ttlMS != 0:
-		k.byDeadline.delete(numberedKey{was.deadlineUS, before.key})
-	case was.lease != 0:
-		k.byLease.delete(numberedKey{was.lease, before.key})
-		k.countKeys(was.lease, -1)
-	}
-	switch is := after.life(); {
-	case is.ttlMS != 0:
-		k.byDeadline.set(numberedKey{is.deadlineUS, after.key}, after)
-	case is.lease != 0:
-		k.byLease.set(numberedKey{is.lease, after.key}, after)
-		k.countKeys(is.lease, +1)
-	}
+// Usage is how much a tenant holds. Bytes include fixed overheads.
+type Usage struct {
+	Keys         int64
+	Bytes        int64 // of keys and leases: what the quota bounds
+	QuotaBytes   int64
+	Leases       int64
+	Caches       int64
+	HistoryBytes int64
+	ReceiptBytes int64 // of the dedup table
+	DedupFull    bool  // the dedup table refuses some credential's writes with a new request id
 }
 
-func (k *keyspace) countKeys(id, delta int64) {
-	l, _ := k.leases.get(id)
-	l.keyCount += delta
-	k.leases.set(id, l)
+// Usage returns how much the tenant holds now.
+func (k Keyspace) Usage() (usage Usage) {
+	k.view(func(s scope) { usage = s.usage() })
+	return usage
 }
 
-// setLease adds a lease, or moves its deadline.
-func (k *keyspace) setLease(l lease) {
-	if old, ok := k.leases.set(l.id, l); ok {
-		k.leasesByDeadline.delete(leaseDeadline{old.deadlineUS, old.id})
-	} else {
-		k.bytes += leaseBytes
+func (s scope) usage() Usage {
+	usage := Usage{
+		Keys:         int64(s.keys.Len()),
+		Bytes:        s.leases.LiveBytes(),
+		QuotaBytes:   s.quota(),
+		Leases:       int64(s.leases.Len()),
+		Caches:       int64(s.caches.Len()),
+		HistoryBytes: s.keys.HistoryBytes(),
 	}
-	k.leasesByDeadline.set(leaseDeadline{l.deadlineUS, l.id}, struct{}{})
-}
-
-// dropLease removes a lease that has no keys.
-func (k *keyspace) dropLease(id int64) {
-	l := k.leases.delete(id)
-	k.leasesByDeadline.delete(leaseDeadline{l.deadlineUS, id})
-	k.bytes -= leaseBytes
-}
-
-// scan yields the entries of s in key order, or against it.
-func (k *keyspace) scan(s span, reverse bool) iter.Seq[*entry] {
-	rows := k.entries.ascend(s.start)
-	if reverse {
-		rows = k.entries.descend(s.end)
+	if s.dedup != nil {
+		usage.ReceiptBytes, usage.DedupFull = s.dedup.Bytes(), s.dedup.Full(s.dedupLimit())
 	}
-	return func(yield func(*entry) bool) {
-		for key, e := range rows {
-			if reverse && key == s.end {
-				continue
+	return usage
+}
+
+// Leases returns up to limit visible leases, by id, each with its first key. Like
+// an eventual read, it shows one that is overdue until the log has ended it.
+func (k Keyspace) Leases(now int64, limit int, visible func(owner int64) bool) (leases []*pb.Lease) {
+	k.view(func(s scope) {
+		for _, l := range s.leases.All() {
+			if len(leases) == limit {
+				break
 			}
-			if !s.contains(key) || !yield(e) {
-				return
+			if visible(l.Owner) {
+				leases = append(leases, s.leases.Show(l, max(now, s.now), 1))
 			}
 		}
-	}
+	})
+	return leases
 }
 
-// leased returns the first entries of a lease in key order, up to limit.
-func (k *keyspace) leased(id int64, limit int) []*entry {
-	var entries []*entry
-	for at, e := range k.byLease.ascend(numberedKey{number: id}) {
-		if at.number != id || len(entries) >= limit {
-			break
-		}
-		entries = append(entries, e)
-	}
-	return entries
+// LeaseOf returns the lease of a key, or 0.
+func (k Keyspace) LeaseOf(key string) (id int64) {
+	k.view(func(s scope) { id = s.keys.Get([]byte(key)).Lifetime().Lease })
+	return id
 }
 
-// deadline returns when e ends by its TTL or its lease, if it does.
-func (k *keyspace) deadline(e *entry) (deadlineUS int64, ok bool) {
-	if e.lease != 0 {
-		l, ok := k.leases.get(e.lease) // an entry from history may outlast its lease
-		return l.deadlineUS, ok
-	}
-	return e.deadlineUS, e.ttlMS != 0
+// LeaseReaches reports whether a lease has a key with a given prefix.
+func (k Keyspace) LeaseReaches(id int64, prefix string) (reaches bool) {
+	k.view(func(s scope) {
+		first := s.keys.Leased(id, prefix, 1)
+		reaches = len(first) > 0 && strings.HasPrefix(first[0].Key(), prefix)
+	})
+	return reaches
 }
 
-// show returns e as the API shows it at the given time.
-func (k *keyspace) show(e *entry, now int64) *quoratev1.Entry {
-	if e == nil {
-		return nil
-	}
-	shown := e.wire()
-	if deadline, ok := k.deadline(e); ok {
-		shown.TtlLeftMs = millisLeft(deadline, now)
-	}
-	return shown
+// Mark is a place in history. All changes up to Version are behind it, and the
+// first N of the next version. Mark{Version: v} is "after v".
+type Mark struct {
+	Version int64
+	N       int
+}
+
+// Compacted returns the earliest version whose events a new watch may ask for. The earlier ones
+// have been compacted or trimmed. [Keyspace.Events] does not look at compaction, so a watch that
+// has started goes on.
+func (k Keyspace) Compacted() (version int64) {
+	k.view(func(s scope) { version = s.keys.Compacted() })
+	return version
+}
+
+// Events returns the next events in a range of keys, and the mark to go on from.
+// It stops between versions, where next.N is 0, unless one version is too much
+// for a call. At the end of history next is after the current version; a mark at
+// or past that comes back as it is. If history was trimmed past from, ok is false.
+func (k Keyspace) Events(from Mark, keys *pb.KeyRange, withPrevious bool) (events []*pb.Event, next Mark, ok bool) {
+	end := mvcc.Mark(from)
+	k.view(func(s scope) { events, end, ok = s.keys.Events(end, mvcc.RangeSpan(keys), withPrevious) })
+	return events, Mark(end), ok
+}
+
+// Changes is [Keyspace.Events] with the time and the credential of each.
+func (k Keyspace) Changes(from Mark, keys *pb.KeyRange) (changes []*pb.Change, next Mark, ok bool) {
+	end := mvcc.Mark(from)
+	k.view(func(s scope) { changes, end, ok = s.keys.Changes(end, mvcc.RangeSpan(keys)) })
+	return changes, Mark(end), ok
+}
+
+// VersionAt returns the version at which the keys were as at a cluster time, if that is not before
+// earliest. It goes through history, so call it on a clone.
+func (k Keyspace) VersionAt(at, now int64) (version, earliest int64) {
+	k.view(func(s scope) { version, earliest = s.keys.VersionAt(at, now) })
+	return version, earliest
+}
+
+// ChangedKeys walks history as [Keyspace.Events] does, but only names the key and
+// version of each change. It holds the machine's lock: visit must be quick, and
+// must not call the machine. A key shares memory with its value, so copy one to keep it.
+func (k Keyspace) ChangedKeys(from Mark, visit func(key string, version int64)) (next Mark, ok bool) {
+	end := mvcc.Mark(from)
+	k.view(func(s scope) { end, ok = s.keys.ChangedKeys(end, visit) })
+	return Mark(end), ok
+}
+
+// ChangedRanges is [Keyspace.ChangedKeys] for telling whom changes may concern. It names many keys
+// that were removed together only by the first and the last, and can often go on where such a removal
+// has just trimmed history. Nodes may group the same changes differently.
+func (k Keyspace) ChangedRanges(from Mark, visit func(first, last string, version int64)) (next Mark, ok bool) {
+	end := mvcc.Mark(from)
+	k.view(func(s scope) { end, ok = s.keys.ChangedRanges(end, visit) })
+	return Mark(end), ok
 }

@@ -8,19 +8,23 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // Tests write commands as text:
 //
-//	grant TTL | renew ID | revoke ID | inspect ID
+//	grant TTL [id=ID] | renew ID | revoke ID | inspect ID [all] | list-leases AFTER
+//	compact VERSION | raise VERSION
 //	expire [key=K] [lease=ID]
 //	configure [quota=BYTES] [history=BYTES] [age=DURATION]
 //	token NAME [admin] [secret=S] | untoken NAME | as TOKEN_ID COMMAND
 //	open-cache PREFIX TTL | renew-cache ID SINCE_EPOCH | close-cache ID
 //	cas KEY VALUE VERSION [LIFETIME]
 //	CLAUSE; CLAUSE; ...      a transaction: "if KEY FIELD (=|!=|<|>) OPERAND", OPERATION or "else OPERATION"
+//	txn { CLAUSE; ... }      an operation that is a nested transaction
 //	CLIENT#SEQUENCE [awaits=N] [sent=SINCE_EPOCH]: COMMAND
 //
 // A key that ends in * is a prefix, and a value x*N is N bytes.
@@ -95,6 +99,23 @@ func (o options) lifetime() *quoratev1.Lifetime {
 	return nil
 }
 
+func (o options) filter() *quoratev1.VersionFilter {
+	f := &quoratev1.VersionFilter{
+		MinVersion: o.number("min"), MaxVersion: o.number("max"), MinCreateVersion: o.number("min-created"), MaxCreateVersion: o.number("max-created"),
+	}
+	if proto.Size(f) == 0 {
+		return nil
+	}
+	return f
+}
+
+var sortFields = map[string]quoratev1.SortBy{
+	"version": quoratev1.SortBy_SORT_BY_VERSION,
+	"created": quoratev1.SortBy_SORT_BY_CREATE_VERSION,
+	"writes":  quoratev1.SortBy_SORT_BY_WRITES,
+	"value":   quoratev1.SortBy_SORT_BY_VALUE,
+}
+
 func txnCommand(txn *quoratev1.Txn) *logv1.Command {
 	return &logv1.Command{Kind: &logv1.Command_Txn{Txn: txn}}
 }
@@ -102,7 +123,12 @@ func txnCommand(txn *quoratev1.Txn) *logv1.Command {
 func parseCommand(text string) *logv1.Command {
 	if w := strings.SplitN(text, " ", 3); w[0] == "as" {
 		cmd := parseCommand(w[2])
-		cmd.Credential = number(w[1])
+		token, rotation, _ := strings.Cut(w[1], "/") // as TOKEN[/ROTATION]
+		cmd.Credential, cmd.Rotation = number(token), number(cmp.Or(rotation, "0"))
+		return cmd
+	} else if w[0] == "in" {
+		cmd := parseCommand(w[2])
+		cmd.Tenant = number(w[1])
 		return cmd
 	}
 	if head, rest, ok := strings.Cut(text, ": "); ok {
@@ -122,13 +148,19 @@ func parseCommand(text string) *logv1.Command {
 	opts := options(w[1:])
 	switch w[0] {
 	case "grant":
-		return &logv1.Command{Kind: &logv1.Command_GrantLease{GrantLease: duration(w[1]).Milliseconds()}}
+		return &logv1.Command{Kind: &logv1.Command_GrantLease{GrantLease: duration(w[1]).Milliseconds()}, ChosenLease: opts.number("id")}
+	case "list-leases":
+		return &logv1.Command{Kind: &logv1.Command_ListLeases{ListLeases: number(w[1])}}
+	case "compact":
+		return &logv1.Command{Kind: &logv1.Command_Compact{Compact: number(w[1])}}
+	case "raise":
+		return &logv1.Command{Kind: &logv1.Command_RaiseVersion{RaiseVersion: number(w[1])}}
 	case "renew":
 		return &logv1.Command{Kind: &logv1.Command_RenewLease{RenewLease: number(w[1])}}
 	case "revoke":
 		return &logv1.Command{Kind: &logv1.Command_RevokeLease{RevokeLease: number(w[1])}}
 	case "inspect":
-		return &logv1.Command{Kind: &logv1.Command_InspectLease{InspectLease: number(w[1])}}
+		return &logv1.Command{Kind: &logv1.Command_InspectLease{InspectLease: number(w[1])}, AllKeys: opts.has("all")}
 	case "expire":
 		expire := &logv1.Expire{Lease: opts.number("lease")}
 		if key, ok := opts.lookup("key"); ok {
@@ -141,8 +173,19 @@ func parseCommand(text string) *logv1.Command {
 		}}}
 	case "token":
 		return &logv1.Command{Kind: &logv1.Command_CreateToken{CreateToken: &logv1.StoredToken{
-			SecretSha256: []byte(cmp.Or(opts.text("secret"), w[1])), Token: &quoratev1.Token{Name: w[1], Admin: opts.has("admin")},
+			SecretSha256: []byte(cmp.Or(opts.text("secret"), w[1])), Token: &quoratev1.Token{
+				Name: w[1], Admin: opts.has("admin"), Tenant: opts.text("tenant"), TtlMs: opts.duration("ttl").Milliseconds(),
+			},
 		}}}
+	case "rotate":
+		rotate := &logv1.RotateToken{Name: w[1], SecretSha256: []byte(opts.text("secret")), GraceMs: opts.duration("grace").Milliseconds()}
+		return &logv1.Command{Kind: &logv1.Command_RotateToken{RotateToken: rotate}}
+	case "tenant":
+		return &logv1.Command{Kind: &logv1.Command_CreateTenant{CreateTenant: &quoratev1.Tenant{Name: w[1]}}}
+	case "set-tenant":
+		return &logv1.Command{Kind: &logv1.Command_SetTenant{SetTenant: &quoratev1.Tenant{Name: w[1], QuotaBytes: opts.number("quota")}}}
+	case "remove-tenant":
+		return &logv1.Command{Kind: &logv1.Command_RemoveTenant{RemoveTenant: w[1]}}
 	case "untoken":
 		return &logv1.Command{Kind: &logv1.Command_RevokeToken{RevokeToken: w[1]}}
 	case "open-cache":
@@ -158,8 +201,16 @@ func parseCommand(text string) *logv1.Command {
 	case "confirm":
 		return txnCommand(&quoratev1.Txn{})
 	}
-	txn := &quoratev1.Txn{}
-	for clause := range strings.SplitSeq(text, ";") {
+	return txnCommand(parseTxn(text))
+}
+
+func parseTxn(text string) *quoratev1.Txn {
+	txn, depth := &quoratev1.Txn{}, 0
+	endsClause := func(r rune) bool {
+		depth += strings.Count(string(r), "{") - strings.Count(string(r), "}")
+		return r == ';' && depth == 0
+	}
+	for clause := range strings.FieldsFuncSeq(text, endsClause) {
 		switch w := strings.Fields(clause); w[0] {
 		case "if":
 			txn.Conditions = append(txn.Conditions, parseCondition(w[1], w[2], w[3], w[4]))
@@ -169,7 +220,7 @@ func parseCommand(text string) *logv1.Command {
 			txn.Then = append(txn.Then, parseOperation(w))
 		}
 	}
-	return txnCommand(txn)
+	return txn
 }
 
 func expireCommand(expire *logv1.Expire) *logv1.Command {
@@ -185,7 +236,12 @@ var comparisons = map[string]quoratev1.Comparison{
 
 func parseCondition(key, field, comparison, operand string) *quoratev1.Condition {
 	c := &quoratev1.Condition{Key: []byte(key), Comparison: comparisons[comparison]}
+	if strings.HasSuffix(key, "*") {
+		c.Key, c.Range = nil, prefixRange(key)
+	}
 	switch field {
+	case "writes":
+		c.Operand = &quoratev1.Condition_Writes{Writes: number(operand)}
 	case "version":
 		c.Operand = &quoratev1.Condition_Version{Version: number(operand)}
 	case "created":
@@ -207,6 +263,8 @@ func parseCondition(key, field, comparison, operand string) *quoratev1.Condition
 func parseOperation(w []string) *quoratev1.Operation {
 	key, opts := []byte(w[1]), options(w[2:])
 	switch w[0] {
+	case "txn":
+		return &quoratev1.Operation{Kind: &quoratev1.Operation_Txn{Txn: parseTxn(strings.Join(w[2:len(w)-1], " "))}}
 	case "get":
 		return &quoratev1.Operation{Kind: &quoratev1.Operation_Get{Get: &quoratev1.GetOp{Key: key, At: opts.number("at")}}}
 	case "list":
@@ -214,11 +272,13 @@ func parseOperation(w []string) *quoratev1.Operation {
 			Range: prefixRange(w[1]), At: opts.number("at"), PageSize: uint32(opts.number("page")),
 			KeysOnly: opts.has("keys"), CountOnly: opts.has("count"), Reverse: opts.has("reverse"),
 			Delimiter: []byte(opts.text("delimiter")), Cursor: []byte(opts.text("cursor")),
+			SortBy: sortFields[opts.text("sort")], Filter: opts.filter(), WithTotal: opts.has("total"), FullPage: opts.has("full"),
 		}}}
 	case "put":
 		put := &quoratev1.PutOp{
 			Key: key, Value: value(w[2]), Lifetime: opts.lifetime(),
 			Flags: uint32(opts.number("flags")), Sequential: opts.has("sequential"),
+			WithPrevious: opts.has("previous"), KeepValue: opts.has("keep-value"), MustExist: opts.has("must-exist"),
 		}
 		for n := range strings.FieldsFuncSeq(opts.text("meta"), func(r rune) bool { return r == ',' }) {
 			put.Meta = append(put.Meta, uint64(number(n)))
@@ -233,6 +293,10 @@ func parseOperation(w []string) *quoratev1.Operation {
 	case "add":
 		return &quoratev1.Operation{Kind: &quoratev1.Operation_Add{Add: &quoratev1.AddOp{
 			Key: key, Delta: number(w[2]), Min: opts.optional("min"), Max: opts.optional("max"), Lifetime: opts.lifetime(),
+		}}}
+	case "move":
+		return &quoratev1.Operation{Kind: &quoratev1.Operation_Move{Move: &quoratev1.MoveOp{
+			Source: key, Target: value(w[2]), Sequential: opts.has("sequential"),
 		}}}
 	case "touch":
 		return &quoratev1.Operation{Kind: &quoratev1.Operation_Touch{Touch: &quoratev1.TouchOp{Key: key, Lifetime: opts.lifetime()}}}

@@ -225,7 +225,7 @@ func TestReadReportsAtMost256KiBOfKeys(t *testing.T) {
 	equal(t, "keys reported", len(overdue.GetKeys()), 64)
 }
 
-func TestOldReceiptsAndHistoryGoInShares(t *testing.T) {
+func TestOldResultsAndHistoryGoInShares(t *testing.T) {
 	n := newNode(t)
 	for i := range 1025 {
 		n.do(fmt.Sprintf("a#%d: put k x", i+1))

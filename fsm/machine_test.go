@@ -24,15 +24,15 @@ func wantError(t *testing.T, err error, mention string) {
 func TestApplyStopsAtWhatItDoesNotKnow(t *testing.T) {
 	encode := func(cmd *logv1.Command) []byte { return must(proto.Marshal(cmd)) }
 	newer := parseCommand("put k x")
-	newer.FeatureLevel = 1
+	newer.FeatureLevel = 2
 	for _, test := range []struct {
 		mention string
 		command []byte
 	}{
 		{"cannot be decoded", []byte{0xff}},
 		{"unknown kind of command", protowire.AppendVarint(protowire.AppendTag(nil, 999, protowire.VarintType), 1)},
-		{"feature level 1", encode(newer)},
-		{"feature level 2", encode(&logv1.Command{Kind: &logv1.Command_Configure{Configure: &quoratev1.Settings{FeatureLevel: 2}}})},
+		{"feature level 2", encode(newer)},
+		{"feature level 3", encode(&logv1.Command{Kind: &logv1.Command_Configure{Configure: &quoratev1.Settings{FeatureLevel: 3}}})},
 		{"unknown operand", encode(txnCommand(&quoratev1.Txn{Conditions: []*quoratev1.Condition{{}}}))},
 		{"unknown kind of operation", encode(txnCommand(&quoratev1.Txn{Otherwise: []*quoratev1.Operation{{}}}))},
 	} {
@@ -41,6 +41,17 @@ func TestApplyStopsAtWhatItDoesNotKnow(t *testing.T) {
 		wantError(t, err, test.mention)
 		wantError(t, err, "command 1 of log entry 7")
 		equal(t, "state", hashOf(m), hashOf(fsm.New()))
+	}
+}
+
+func TestEveryKindOfCommandIsExecuted(t *testing.T) {
+	cmd := new(logv1.Command)
+	r := cmd.ProtoReflect()
+	kinds := r.Descriptor().Oneofs().ByName("kind").Fields()
+	for i := range kinds.Len() {
+		r.Set(kinds.Get(i), r.NewField(kinds.Get(i)))
+		newNode(t).apply(cmd) // it panics at a kind that has no case
+		equal(t, "it only confirms", fsm.OnlyConfirms(cmd), cmd.GetTxn() != nil)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -21,6 +22,7 @@ type model struct {
 	lastLease int64
 	versions  []modelVersion // indexed by version
 	trimmed   int64
+	compacted int64
 	historyUS int64
 	pending   []*quoratev1.Event // of the version in the making
 	answers   map[modelRequest]modelAnswer
@@ -113,7 +115,7 @@ func (m *model) run(cmd *logv1.Command) *logv1.Result {
 		for _, key := range m.overdueNamed(kind.Txn) {
 			m.remove(key, quoratev1.EventType_EVENT_TYPE_EXPIRE)
 		}
-		for _, op := range slices.Concat(kind.Txn.GetThen(), kind.Txn.GetOtherwise()) {
+		for _, op := range allOperations(kind.Txn) {
 			m.expireLease(op.GetPut().GetLifetime().GetLease() + op.GetAdd().GetLifetime().GetLease() + op.GetTouch().GetLifetime().GetLease())
 		}
 		m.commit()
@@ -126,9 +128,15 @@ func (m *model) run(cmd *logv1.Command) *logv1.Result {
 		settings := &quoratev1.Settings{QuotaBytes: 2 << 30, HistoryBytes: 64 << 20, HistoryAgeMs: kind.Configure.GetHistoryAgeMs()}
 		return &logv1.Result{Settings: settings, Changed: true}
 	case *logv1.Command_GrantLease:
-		m.lastLease++
-		m.leases[m.lastLease] = modelLease{kind.GrantLease, m.now + kind.GrantLease*1000}
-		return &logv1.Result{Lease: m.showLease(m.lastLease), Changed: true}
+		return m.grant(cmd.GetChosenLease(), kind.GrantLease)
+	case *logv1.Command_Compact:
+		return m.compact(kind.Compact)
+	case *logv1.Command_RaiseVersion:
+		res := &logv1.Result{Changed: kind.RaiseVersion > m.version()}
+		for m.version() < kind.RaiseVersion {
+			m.versions = append(m.versions, modelVersion{m.now, maps.Clone(m.keys), nil})
+		}
+		return res
 	}
 	id := cmd.GetRenewLease() + cmd.GetRevokeLease() + cmd.GetInspectLease()
 	m.expireLease(id)
@@ -149,6 +157,34 @@ func (m *model) run(cmd *logv1.Command) *logv1.Result {
 		}
 	}
 	return res
+}
+
+func invalidFor(reason quoratev1.ErrorReason) *logv1.Result {
+	return &logv1.Result{Error: &quoratev1.Error{Code: quoratev1.ErrorCode_ERROR_CODE_INVALID_REQUEST, Reason: reason}}
+}
+
+func (m *model) grant(id, ttlMS int64) *logv1.Result {
+	m.expireLease(id)
+	switch _, exists := m.leases[id]; {
+	case id == 0:
+		m.lastLease++
+		id = m.lastLease
+	case exists || id > 0 && id < 1<<36:
+		return invalidFor(quoratev1.ErrorReason_ERROR_REASON_LEASE_ID_TAKEN)
+	}
+	m.leases[id] = modelLease{ttlMS, m.now + ttlMS*1000}
+	return &logv1.Result{Lease: m.showLease(id), Changed: true}
+}
+
+func (m *model) compact(version int64) *logv1.Result {
+	switch {
+	case version > m.version():
+		return invalidFor(quoratev1.ErrorReason_ERROR_REASON_FUTURE_VERSION)
+	case version <= m.compacted:
+		return refused(quoratev1.ErrorCode_ERROR_CODE_COMPACTED)
+	}
+	m.compacted = version
+	return &logv1.Result{Changed: true}
 }
 
 func (m *model) commit() {
@@ -231,9 +267,10 @@ func (m *model) expire(cmd *logv1.Expire) {
 		return
 	}
 	due := sortedKeys(m.keys, m.overdue)
+	leased := func(k modelKey) int64 { return 1 - min(k.deadline, 1) }
 	slices.SortStableFunc(due, func(a, b string) int {
 		x, y := m.keys[a], m.keys[b]
-		return cmp.Or(cmp.Compare(m.end(x), m.end(y)), cmp.Compare(x.entry.GetLease(), y.entry.GetLease()))
+		return cmp.Or(cmp.Compare(m.end(x), m.end(y)), cmp.Compare(leased(x), leased(y)), cmp.Compare(x.entry.GetLease(), y.entry.GetLease()))
 	})
 	for _, key := range due {
 		m.remove(key, quoratev1.EventType_EVENT_TYPE_EXPIRE)
@@ -241,9 +278,19 @@ func (m *model) expire(cmd *logv1.Expire) {
 	maps.DeleteFunc(m.leases, func(_ int64, l modelLease) bool { return l.deadline <= m.now })
 	maps.DeleteFunc(m.answers, func(_ modelRequest, a modelAnswer) bool { return m.now-a.time > fiveMinutesUS })
 	maps.DeleteFunc(m.floors, func(_ string, f modelFloor) bool { return m.now-f.time > fiveMinutesUS })
-	for m.trimmed < m.version() && m.now-m.versions[m.trimmed+1].time >= m.historyUS {
-		m.trimmed++
+	for version, v := range m.versions {
+		if len(v.events) > 0 && m.now-v.time >= m.historyUS {
+			m.trimmed = max(m.trimmed, int64(version))
+		}
 	}
+}
+
+// allOperations returns the operations of both branches, each followed by those nested in it.
+func allOperations(txn *quoratev1.Txn) (all []*quoratev1.Operation) {
+	for _, op := range slices.Concat(txn.GetThen(), txn.GetOtherwise()) {
+		all = append(append(all, op), allOperations(op.GetTxn())...)
+	}
+	return all
 }
 
 // overdueNamed returns the overdue keys that txn names, in the order it names them.
@@ -253,16 +300,22 @@ func (m *model) overdueNamed(txn *quoratev1.Txn) (due []string) {
 			return named(key) && m.overdue(key) && !slices.Contains(due, key)
 		})...)
 	}
-	for _, c := range txn.GetConditions() {
-		name(is(c.GetKey()))
-	}
-	for _, op := range slices.Concat(txn.GetThen(), txn.GetOtherwise()) {
+	for _, op := range append([]*quoratev1.Operation{{Kind: &quoratev1.Operation_Txn{Txn: txn}}}, allOperations(txn)...) {
+		for _, c := range op.GetTxn().GetConditions() {
+			name(compared(c))
+		}
 		switch {
-		case op.GetPut().GetSequential():
+		case op.GetPut().GetSequential() || versionRead(op) != 0:
 		case op.GetList() != nil:
 			name(within(op.GetList().GetRange()))
 		case op.GetDelete() != nil:
 			name(target(op.GetDelete()))
+		case op.GetMove() != nil:
+			common := string(op.GetMove().GetSource())
+			for !strings.HasPrefix(string(op.GetMove().GetTarget()), common) {
+				common = common[:len(common)-1]
+			}
+			name(func(key string) bool { return strings.HasPrefix(key, common) })
 		default:
 			name(is(slices.Concat(op.GetGet().GetKey(), op.GetPut().GetKey(), op.GetAdd().GetKey(), op.GetTouch().GetKey())))
 		}

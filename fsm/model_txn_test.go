@@ -15,29 +15,76 @@ import (
 )
 
 func (m *model) txn(txn *quoratev1.Txn) *logv1.Result {
-	res, ops := &logv1.Result{}, txn.GetThen()
-	if i := slices.IndexFunc(txn.GetConditions(), m.fails); i >= 0 {
-		current := m.show(m.keys[string(txn.GetConditions()[i].GetKey())])
-		res.Failed, ops = &quoratev1.FailedCondition{Position: uint32(i), Current: current}, txn.GetOtherwise()
-	}
-	saved := maps.Clone(m.keys)
-	for _, op := range ops {
-		out, code := m.operate(op)
-		if code != 0 {
-			m.keys, m.pending, res = saved, nil, refused(code)
-			if code == quoratev1.ErrorCode_ERROR_CODE_OUT_OF_BOUNDS {
-				res.Error.Current = m.show(m.keys[string(op.GetAdd().GetKey())])
-			}
-			return res
+	res, before := &logv1.Result{}, maps.Clone(m.keys)
+	failed, results, refusal := m.branch(txn, before, res)
+	if refusal != nil {
+		m.keys, m.pending = before, nil
+		if refusal.GetCurrent() != nil {
+			refusal.Current = m.show(m.keys[string(refusal.GetCurrent().GetKey())])
 		}
-		res.Results = append(res.Results, out)
-		res.Changed = res.GetChanged() || len(m.pending) > 0 || op.GetTouch() != nil && out.GetEntry() != nil
+		return &logv1.Result{Error: refusal}
 	}
+	res.Failed, res.Results = failed, results
 	return res
 }
 
-func (m *model) fails(c *quoratev1.Condition) bool {
-	e := m.keys[string(c.GetKey())].entry
+// branch runs a transaction at any depth, and notes in res whether it changed anything.
+func (m *model) branch(txn *quoratev1.Txn, before map[string]modelKey, res *logv1.Result) (
+	failed *quoratev1.FailedCondition, results []*quoratev1.OperationResult, refusal *quoratev1.Error,
+) {
+	ops := txn.GetThen()
+	for i, c := range slices.Backward(txn.GetConditions()) {
+		keys := sortedKeys(before, compared(c))
+		if len(keys) == 0 {
+			keys = []string{"absent"}
+		}
+		if at := slices.IndexFunc(keys, func(key string) bool { return fails(c, before[key].entry) }); at >= 0 {
+			failed, ops = &quoratev1.FailedCondition{Position: uint32(i), Current: m.show(before[keys[at]])}, txn.GetOtherwise()
+		}
+	}
+	for _, op := range ops {
+		out, code := m.operate(op)
+		if code != 0 {
+			return nil, nil, m.explain(code, op)
+		}
+		if op.GetTxn() != nil {
+			if out.Failed, out.Results, refusal = m.branch(op.GetTxn(), before, res); refusal != nil {
+				return nil, nil, refusal
+			}
+			if out.Failed != nil {
+				out.Failed.Current = nil
+			}
+		}
+		results = append(results, out)
+		res.Changed = res.GetChanged() || len(m.pending) > 0 || op.GetTouch() != nil && out.GetEntry() != nil
+	}
+	return failed, results, nil
+}
+
+// explain adds the details to an operation's refusal.
+func (m *model) explain(code quoratev1.ErrorCode, op *quoratev1.Operation) *quoratev1.Error {
+	refusal := &quoratev1.Error{Code: code}
+	switch invalid := code == quoratev1.ErrorCode_ERROR_CODE_INVALID_REQUEST; {
+	case code == quoratev1.ErrorCode_ERROR_CODE_OUT_OF_BOUNDS:
+		refusal.Current = &quoratev1.Entry{Key: op.GetAdd().GetKey()}
+	case invalid && op.GetPut() != nil:
+		refusal.Reason = quoratev1.ErrorReason_ERROR_REASON_KEY_NOT_FOUND
+	case invalid && versionRead(op) != 0:
+		refusal.Reason = quoratev1.ErrorReason_ERROR_REASON_FUTURE_VERSION
+	}
+	return refusal
+}
+
+func versionRead(op *quoratev1.Operation) int64 { return op.GetGet().GetAt() + op.GetList().GetAt() }
+
+func compared(c *quoratev1.Condition) func(string) bool {
+	if c.GetRange() != nil {
+		return within(c.GetRange())
+	}
+	return is(c.GetKey())
+}
+
+func fails(c *quoratev1.Condition, e *quoratev1.Entry) bool {
 	var stored, operand string // as text that sorts like the field
 	digits := func(a, b int64) (string, string) { return fmt.Sprintf("%019d", a), fmt.Sprintf("%019d", b) }
 	switch c.GetOperand().(type) {
@@ -45,8 +92,10 @@ func (m *model) fails(c *quoratev1.Condition) bool {
 		stored, operand = digits(e.GetVersion(), c.GetVersion())
 	case *quoratev1.Condition_CreateVersion:
 		stored, operand = digits(e.GetCreateVersion(), c.GetCreateVersion())
+	case *quoratev1.Condition_Writes:
+		stored, operand = digits(e.GetWrites(), c.GetWrites())
 	case *quoratev1.Condition_Lease:
-		stored, operand = digits(e.GetLease(), c.GetLease())
+		stored, operand = fmt.Sprintf("%020d", uint64(e.GetLease())^1<<63), fmt.Sprintf("%020d", uint64(c.GetLease())^1<<63)
 	case *quoratev1.Condition_Exists:
 		stored, operand = fmt.Sprint(e != nil), fmt.Sprint(c.GetExists())
 	case *quoratev1.Condition_Value:
@@ -65,11 +114,21 @@ func (m *model) fails(c *quoratev1.Condition) bool {
 
 func (m *model) operate(op *quoratev1.Operation) (out *quoratev1.OperationResult, code quoratev1.ErrorCode) {
 	out = &quoratev1.OperationResult{}
+	keys := m.keys
+	switch at := versionRead(op); {
+	case at == 0:
+	case at > m.version():
+		return nil, quoratev1.ErrorCode_ERROR_CODE_INVALID_REQUEST
+	case at < max(m.trimmed, m.compacted):
+		return nil, quoratev1.ErrorCode_ERROR_CODE_COMPACTED
+	default:
+		keys = m.versions[at].keys
+	}
 	switch {
 	case op.GetGet() != nil:
-		out.Entry = m.show(m.keys[string(op.GetGet().GetKey())])
+		out.Entry = m.show(keys[string(op.GetGet().GetKey())])
 	case op.GetList() != nil:
-		out = m.page(m.keys, op.GetList(), 0)
+		out = m.page(keys, op.GetList(), 0)
 	case op.GetDelete() != nil:
 		for _, key := range sortedKeys(m.keys, target(op.GetDelete())) {
 			if out.Count++; op.GetDelete().GetWithPrevious() {
@@ -78,11 +137,16 @@ func (m *model) operate(op *quoratev1.Operation) (out *quoratev1.OperationResult
 			m.remove(key, quoratev1.EventType_EVENT_TYPE_DELETE)
 		}
 	case op.GetPut() != nil:
+		if op.GetPut().GetWithPrevious() {
+			out.Entry = m.show(m.keys[string(op.GetPut().GetKey())])
+		}
 		code = m.put(op.GetPut())
 	case op.GetAdd() != nil:
 		code = m.add(op.GetAdd())
 		out.Entry = m.show(m.keys[string(op.GetAdd().GetKey())])
 		_, _ = fmt.Sscan(string(out.GetEntry().GetValue()), &out.Sum)
+	case op.GetMove() != nil:
+		out.Entry = m.move(op.GetMove())
 	case op.GetTouch() != nil:
 		key, asked := op.GetTouch().GetKey(), op.GetTouch().GetLifetime()
 		old, ok := m.keys[string(key)]
@@ -131,7 +195,35 @@ func (m *model) put(op *quoratev1.PutOp) quoratev1.ErrorCode {
 		Version: version, CreateVersion: cmp.Or(old.GetCreateVersion(), version), Writes: old.GetWrites() + 1,
 	}
 	m.pending = append(m.pending, &quoratev1.Event{Type: quoratev1.EventType_EVENT_TYPE_PUT, Entry: e, Previous: old})
-	return m.store(e, op.GetLifetime())
+	if op.GetKeepValue() {
+		e.Value = old.GetValue()
+	}
+	code := m.store(e, op.GetLifetime())
+	if code == 0 && old == nil && op.GetMustExist() {
+		return quoratev1.ErrorCode_ERROR_CODE_INVALID_REQUEST
+	}
+	return code
+}
+
+func (m *model) move(op *quoratev1.MoveOp) *quoratev1.Entry {
+	source, key := string(op.GetSource()), string(op.GetTarget())
+	found := sortedKeys(m.keys, func(key string) bool { return strings.HasPrefix(key, source) })
+	if len(found) == 0 {
+		return nil
+	}
+	if op.GetSequential() {
+		key += fmt.Sprintf("%019d", m.version()+1)
+	}
+	key += strings.TrimPrefix(found[0], source)
+	old := m.keys[found[0]]
+	m.remove(found[0], quoratev1.EventType_EVENT_TYPE_DELETE)
+	m.put(&quoratev1.PutOp{Key: []byte(key), Value: old.entry.GetValue(), Meta: old.entry.GetMeta(), Flags: old.entry.GetFlags()})
+	moved := m.keys[key]
+	moved.entry.TtlMs, moved.entry.Lease, moved.deadline = old.entry.GetTtlMs(), old.entry.GetLease(), old.deadline
+	m.keys[key] = moved
+	shown := m.show(moved)
+	shown.Value = nil
+	return shown
 }
 
 func (m *model) add(op *quoratev1.AddOp) quoratev1.ErrorCode {
@@ -157,6 +249,15 @@ var anyCursor = []byte("more")
 // page returns a page of a listing of keys, after skipping so many items.
 func (m *model) page(keys map[string]modelKey, op *quoratev1.ListOp, skip int) *quoratev1.OperationResult {
 	names, folders := sortedKeys(keys, within(op.GetRange())), map[string]bool{}
+	out := &quoratev1.OperationResult{}
+	if op.GetWithTotal() {
+		out.Total = int64(len(names))
+	}
+	names = slices.DeleteFunc(names, func(key string) bool {
+		e, f := keys[key].entry, op.GetFilter()
+		return e.GetVersion() < f.GetMinVersion() || e.GetVersion() > cmp.Or(f.GetMaxVersion(), 1<<62) ||
+			e.GetCreateVersion() < f.GetMinCreateVersion() || e.GetCreateVersion() > cmp.Or(f.GetMaxCreateVersion(), 1<<62)
+	})
 	prefix, delimiter := string(op.GetRange().GetStart()), string(op.GetDelimiter())
 	for i, key := range names {
 		if at := strings.Index(key[len(prefix):], delimiter); delimiter != "" && at >= 0 {
@@ -164,13 +265,21 @@ func (m *model) page(keys map[string]modelKey, op *quoratev1.ListOp, skip int) *
 			folders[names[i]] = true
 		}
 	}
-	if names = slices.Compact(names); op.GetReverse() {
-		slices.Reverse(names)
+	names = slices.Compact(names)
+	field := func(name string) string { // as text that sorts like it
+		e, digits := keys[name].entry, func(n int64) string { return fmt.Sprintf("%019d", n) }
+		return []string{name, digits(e.GetVersion()), digits(e.GetCreateVersion()), digits(e.GetWrites()), string(e.GetValue())}[op.GetSortBy()]
 	}
+	slices.SortStableFunc(names, func(a, b string) int {
+		if op.GetReverse() {
+			a, b = b, a
+		}
+		return strings.Compare(field(a), field(b))
+	})
 	if op.GetCountOnly() {
-		return &quoratev1.OperationResult{Count: int64(len(names))}
+		out.Count = int64(len(names))
+		return out
 	}
-	out := &quoratev1.OperationResult{}
 	names = names[skip:]
 	if size := int(cmp.Or(op.GetPageSize(), 1000)); len(names) > size {
 		names, out.Cursor = names[:size], anyCursor

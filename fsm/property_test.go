@@ -3,6 +3,7 @@ package fsm_test
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"slices"
 	"testing"
 
@@ -45,24 +46,38 @@ func TestMachineAgreesWithModel(t *testing.T) {
 	})
 }
 
-// verdict strips from a result what the model does not predict.
-func verdict(res *logv1.Result) *logv1.Result {
+// predictable strips from a result what the model does not predict.
+func predictable(res *logv1.Result, txn *quoratev1.Txn) *logv1.Result {
 	res = proto.CloneOf(res)
 	res.Index = 0
 	if res.GetError() != nil {
 		res.Error.Message = ""
 	}
-	for _, out := range res.GetResults() {
+	predictResults(txn, res.GetFailed(), res.GetResults())
+	return res
+}
+
+func predictResults(txn *quoratev1.Txn, failed *quoratev1.FailedCondition, results []*quoratev1.OperationResult) {
+	ops := txn.GetThen()
+	if failed != nil {
+		ops = txn.GetOtherwise()
+	}
+	for i, out := range results {
 		if len(out.GetCursor()) > 0 {
 			out.Cursor = anyCursor
 		}
+		if versionRead(ops[i]) != 0 {
+			results[i] = timeless(out)
+		}
+		predictResults(ops[i].GetTxn(), out.GetFailed(), out.GetResults())
 	}
-	return res
 }
 
 // timeless strips lifetimes, which have no history: a touch takes no version.
 func timeless(out *quoratev1.OperationResult) *quoratev1.OperationResult {
-	out = verdict(&logv1.Result{Results: []*quoratev1.OperationResult{out}}).GetResults()[0]
+	if out = proto.CloneOf(out); len(out.GetCursor()) > 0 {
+		out.Cursor = anyCursor
+	}
 	for _, e := range append(out.GetEntries(), out.GetEntry()) {
 		if e != nil {
 			e.TtlMs, e.TtlLeftMs, e.Lease = 0, 0, 0
@@ -74,34 +89,25 @@ func timeless(out *quoratev1.OperationResult) *quoratev1.OperationResult {
 func (w *twins) send(t *rapid.T, text string) {
 	t.Logf("%q", text)
 	w.sent = append(w.sent, text)
-	equalProto(t, text, verdict(w.apply(parseCommand(text))), w.model.apply(parseCommand(text)))
+	txn := parseCommand(text).GetTxn()
+	equalProto(t, text, predictable(w.apply(parseCommand(text)), txn), predictable(w.model.apply(parseCommand(text)), txn))
 }
 
 func (w *twins) checkRead(t *rapid.T) {
-	text := drawTxn(t, drawRead)
+	text := drawTxn(t, func(t *rapid.T) string { return pick(t, drawRead(t), "txn { "+drawTxn(t, drawRead)+" }") })
 	txn, before := parseCommand(text).GetTxn(), snapshot(w.Machine)
 	got, overdue := w.read(text)
-	equalProto(t, text, verdict(got), w.model.stamp(w.model.txn(txn)))
+	equalProto(t, text, predictable(got, txn), w.model.stamp(w.model.txn(txn)))
 	equal(t, "overdue", fmt.Sprintf("%q", overdue.GetKeys()), fmt.Sprintf("%q", w.model.overdueNamed(txn)))
 	equal(t, "the state is as it was", bytes.Equal(snapshot(w.Machine), before), true)
 }
 
 func (w *twins) checkPast(t *rapid.T) {
-	version := 1 + upTo(t, w.model.version())
-	text := fmt.Sprintf("%s at=%d", drawRead(t), version)
+	text := fmt.Sprintf("%s at=%d", drawRead(t), 1+upTo(t, w.model.version()))
+	txn := parseCommand(text).GetTxn()
 	got, overdue := w.read(text)
 	equal(t, "overdue", overdue, nil)
-	switch op := parseCommand(text).GetTxn().GetThen()[0]; {
-	case version > w.model.version():
-		equal(t, text, got.GetError().GetCode(), quoratev1.ErrorCode_ERROR_CODE_INVALID_REQUEST)
-	case version < w.model.trimmed:
-		equal(t, text, got.GetError().GetCode(), quoratev1.ErrorCode_ERROR_CODE_COMPACTED)
-	case op.GetList() != nil:
-		equalProto(t, text, timeless(got.GetResults()[0]), timeless(w.model.page(w.model.versions[version].keys, op.GetList(), 0)))
-	default:
-		want := &quoratev1.OperationResult{Entry: w.model.versions[version].keys[string(op.GetGet().GetKey())].entry}
-		equalProto(t, text, timeless(got.GetResults()[0]), timeless(want))
-	}
+	equalProto(t, text, predictable(got, txn), predictable(w.model.stamp(w.model.txn(txn)), txn))
 }
 
 // checkPages reads a listing to its end, with commands between the pages.
@@ -110,7 +116,7 @@ func (w *twins) checkPages(t *rapid.T) {
 	op := cmd.GetTxn().GetThen()[0].GetList()
 	for skip := 0; ; {
 		got, _ := w.Read(w.now, cmd)
-		if version < w.model.trimmed {
+		if version < max(w.model.trimmed, w.model.compacted) {
 			equal(t, "a trimmed page", got.GetError().GetCode(), quoratev1.ErrorCode_ERROR_CODE_COMPACTED)
 			return
 		}
@@ -127,6 +133,15 @@ func (w *twins) checkPages(t *rapid.T) {
 func (w *twins) checkEvents(t *rapid.T) {
 	equal(t, "keys", w.Usage().Keys, int64(len(w.model.keys)))
 	equal(t, "leases", w.Usage().Leases, int64(len(w.model.leases)))
+	equal(t, "compacted", w.Keyspace(0).Compacted(), max(w.model.compacted, w.model.trimmed+1))
+	listed, _ := w.read("list-leases 0")
+	var ids []int64
+	for _, l := range listed.GetLeases() {
+		ids = append(ids, l.GetId())
+	}
+	logged, _ := w.Read(0, parseCommand("list-leases 0")) // which gives the log's time
+	live := slices.DeleteFunc(slices.Sorted(maps.Keys(w.model.leases)), func(id int64) bool { return w.model.leases[id].deadline <= logged.GetTimeUs() })
+	equal(t, "lease ids", fmt.Sprint(ids), fmt.Sprint(live))
 
 	since, keys, withPrevious := upTo(t, w.model.version()), prefixRange(drawPrefix(t)), pick(t, true, false)
 	got, ok := w.watch(since, keys, withPrevious)

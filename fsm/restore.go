@@ -2,44 +2,73 @@ package fsm
 
 import (
 	"bufio"
+	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
-	"google.golang.org/protobuf/encoding/protodelim"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
+	"github.com/quorate-kv/quorate/internal/wire"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
-	quoratev1 "github.com/quorate-kv/quorate/proto/quorate/v1"
+	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // maxRecordBytes keeps a damaged length from claiming all memory. The largest
-// true record is a receipt with a full reply.
-const maxRecordBytes = 2 * quoratev1.MaxMessageBytes
+// true record is a result of the largest size in the dedup table.
+const maxRecordBytes = 2 * pb.MaxMessageBytes
 
 // Restore replaces the state with a snapshot from [Machine.WriteTo], which must
 // be all that r holds. On an error the state is as it was.
 func (m *Machine) Restore(r io.Reader) error {
-	l := loader{state: newState()}
+	s := newState()
+	l := loader{scope: s.in(s.tenants.home)}
 	if err := l.readAll(bufio.NewReaderSize(r, snapshotBufferBytes)); err != nil {
 		return fmt.Errorf("restore snapshot: record %d: %w", l.count, err)
 	}
+	s.retireRevoked()
+	s.reindexAll()
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.state = l.state
+	m.state = s
 	return nil
 }
 
 // loader builds a state from records, and checks what the state relies on.
 type loader struct {
-	*state
-	count uint64 // of the records loaded
-	next  Mark   // the place after the last change loaded
+	scope                  // of the tenant whose records are being read
+	keyLoader *mvcc.Loader // for that tenant; set by the header
+	count     uint64       // of the records loaded
+
+	encoded []byte
+	decoder wire.Decoder
+	record  logv1.Record
+}
+
+// next reads a record that lasts until the next call, so the state must copy what it keeps.
+func (l *loader) next(r *bufio.Reader) (*logv1.Record, error) {
+	size, err := binary.ReadUvarint(r)
+	if err != nil {
+		return nil, err
+	}
+	if size > maxRecordBytes {
+		return nil, damaged(fmt.Errorf("a length of %d bytes has exceeded the limit of %d", size, maxRecordBytes))
+	}
+	l.encoded = slices.Grow(l.encoded[:0], int(size))[:size]
+	if _, err := io.ReadFull(r, l.encoded); err != nil {
+		return nil, err
+	}
+	l.decoder.Reset()
+	l.record.Reset()
+	return &l.record, damaged(l.decoder.Record(l.encoded, &l.record))
 }
 
 func (l *loader) readAll(r *bufio.Reader) error {
 	for ; ; l.count++ {
-		record := &logv1.Record{}
-		err := protodelim.UnmarshalOptions{MaxSize: maxRecordBytes}.UnmarshalFrom(r, record)
+		record, err := l.next(r)
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			return fmt.Errorf("the snapshot is truncated: %w", io.ErrUnexpectedEOF)
 		}
@@ -47,7 +76,7 @@ func (l *loader) readAll(r *bufio.Reader) error {
 			return err
 		}
 		if (l.count == 0) != (record.GetHeader() != nil) {
-			return damagedf("there must be one header, at the start")
+			return damaged(errors.New("there must be one header, at the start"))
 		}
 		if end, ok := record.GetKind().(*logv1.Record_End); ok {
 			return l.finish(end.End, r)
@@ -60,12 +89,17 @@ func (l *loader) readAll(r *bufio.Reader) error {
 
 func (l *loader) finish(count uint64, rest *bufio.Reader) error {
 	if count != l.count {
-		return damagedf("it should have %d records", count)
+		return damaged(fmt.Errorf("it should have %d records", count))
+	}
+	for _, t := range l.tokens.byID.All() {
+		if l.tenants.get(t.GetTenant()) == nil {
+			return damaged(fmt.Errorf("the tenant of token %d is missing", t.GetId()))
+		}
 	}
 	// Reading to the end also lets a reader that verifies a checksum speak.
 	switch _, err := rest.ReadByte(); {
 	case err == nil:
-		return damagedf("there is more after its end")
+		return damaged(errors.New("there is more after its end"))
 	case !errors.Is(err, io.EOF):
 		return err
 	}
@@ -77,89 +111,56 @@ func (l *loader) load(record *logv1.Record) error {
 	case *logv1.Record_Header:
 		return l.loadHeader(kind.Header)
 	case *logv1.Record_Lease:
-		return l.loadLease(kind.Lease)
+		return damaged(l.leases.Load(kind.Lease, l.lastID))
 	case *logv1.Record_Entry:
-		return l.loadKey(loadEntry(kind.Entry))
+		return damaged(cmp.Or(l.keyLoader.Entry(kind.Entry), l.leases.CheckEntry(kind.Entry)))
 	case *logv1.Record_Change:
-		return l.loadChange(kind.Change)
+		return damaged(l.keyLoader.Change(kind.Change))
+	case *logv1.Record_CompactedVersion:
+		return damaged(l.keyLoader.Compacted(kind.CompactedVersion))
 	case *logv1.Record_Receipt:
-		r := kind.Receipt
-		l.receipts.set(receiptID{clientID{r.GetOwner(), string(r.GetClient())}, r.GetSequence()}, receipt{
-			timeUS:      r.GetTimeUs(),
-			fingerprint: r.GetFingerprint(),
-			result:      r.GetResult(),
-			floor:       r.GetLowestAwaited(),
-		})
-		return nil
+		return damaged(l.dedup.Load(kind.Receipt))
 	case *logv1.Record_Token:
-		l.tokens.add(kind.Token)
-		return nil
+		l.tokens.add(proto.CloneOf(kind.Token))
 	case *logv1.Record_Cache:
-		c := kind.Cache
-		l.caches.set(c.GetId(), Cache{ID: c.GetId(), Prefix: string(c.GetPrefix()), owner: c.GetOwner(), ttlMS: c.GetTtlMs(), deadlineUS: c.GetDeadlineUs()})
-		return nil
+		l.loadCache(kind.Cache)
+	case *logv1.Record_Tenant:
+		return damaged(l.loadTenant(kind.Tenant))
 	default:
 		return errors.New("unknown kind of record: upgrade this node")
 	}
+	return nil
 }
 
-func (l *loader) loadHeader(h *logv1.SnapshotHeader) error {
+func (l *loader) loadHeader(h *logv1.SnapshotHeader) (err error) {
 	if h.GetFormat() != snapshotFormat {
 		return fmt.Errorf("format %d is not this release's %d: upgrade this node", h.GetFormat(), snapshotFormat)
 	}
 	if err := checkFeatureLevel(h.GetSettings().GetFeatureLevel()); err != nil {
 		return err
 	}
-	if h.GetTrimmedVersion() < 0 || h.GetTrimmedVersion() > h.GetVersion() {
-		return damagedf("history cannot start at version %d of %d", h.GetTrimmedVersion(), h.GetVersion())
-	}
-	l.index, l.now, l.version = h.GetIndex(), h.GetTimeUs(), h.GetVersion()
-	l.lastID, l.lastFrozenID = h.GetLastId(), h.GetLastFrozenId()
+	l.index, l.now = h.GetIndex(), h.GetTimeUs()
+	l.lastID, l.lastFrozenID, l.foundedUS = h.GetLastId(), h.GetLastFrozenId(), h.GetFoundedUs()
 	l.settings = defaultSettings.changed(h.GetSettings())
-	l.history.trimmed = h.GetTrimmedVersion()
-	l.next = Mark{Version: l.history.trimmed}
-	return nil
+	l.keyLoader, err = l.keys.Load(h.GetVersion(), h.GetTrimmedVersion())
+	return damaged(err)
 }
 
-func (l *loader) loadLease(stored *logv1.StoredLease) error {
-	id := stored.GetId()
-	if _, twice := l.keys.leases.get(id); twice || id < 1 || id > l.lastID {
-		return damagedf("lease %d is repeated, or was never granted", id)
+func (l *loader) loadTenant(stored *logv1.StoredTenant) (err error) {
+	t := newTenant(stored)
+	if t.id <= l.id || t.id > l.lastID || t.quotaBytes < 1 || l.tenants.byName[t.name] != nil {
+		return fmt.Errorf("tenant %d is repeated, out of place, or has no quota", t.id)
 	}
-	l.keys.setLease(lease{id: id, ttlMS: stored.GetTtlMs(), deadlineUS: stored.GetDeadlineUs(), owner: stored.GetOwner()})
-	return nil
+	l.keyLoader, err = t.keys.Load(l.version(), stored.GetTrimmedVersion())
+	l.tenants.add(t)
+	l.tenant = t
+	return err
 }
 
-func (l *loader) loadKey(e *entry) error {
-	if l.keys.get(e.key) != nil || e.version > l.version {
-		return damagedf("key %s is repeated, or has a version that was never given", quote(e.key))
+// damaged blames an error, if there is one, on the snapshot.
+func damaged(err error) error {
+	if err == nil {
+		return nil
 	}
-	if _, ok := l.keys.leases.get(e.lease); e.lease != 0 && (!ok || e.ttlMS != 0) {
-		return damagedf("key %s cannot have lease %d", quote(e.key), e.lease)
-	}
-	l.keys.replace(nil, e)
-	return nil
-}
-
-func (l *loader) loadChange(stored *logv1.StoredChange) error {
-	c := change{
-		kind:   stored.GetType(),
-		timeUS: stored.GetTimeUs(),
-		before: loadEntry(stored.GetBefore()),
-		after:  loadEntry(stored.GetAfter()),
-	}
-	version := stored.GetVersion()
-	if version <= l.next.Version || version > l.version || c.before == nil && c.after == nil {
-		return damagedf("a change at version %d is empty or out of place", version)
-	}
-	if version > l.next.Version+1 {
-		l.next = Mark{Version: version - 1}
-	}
-	l.history.add(l.next, c)
-	l.next.N++
-	return nil
-}
-
-func damagedf(format string, args ...any) error {
-	return fmt.Errorf("the snapshot is damaged: "+format, args...)
+	return fmt.Errorf("the snapshot is damaged: %w", err)
 }

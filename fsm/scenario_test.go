@@ -117,8 +117,15 @@ func describe(res *logv1.Result) string {
 			words = append(words, string(key))
 		}
 	}
-	for _, out := range res.GetResults() {
-		words = append(words, describeEntry(out.GetEntry()))
+	return strings.Join(strings.Fields(strings.Join(append(words, describeResults(res.GetResults())...), " ")), " ")
+}
+
+func describeResults(results []*quoratev1.OperationResult) (words []string) {
+	for _, out := range results {
+		if out.GetFailed() != nil {
+			words = append(words, fmt.Sprint("nested-failed#", out.GetFailed().GetPosition()))
+		}
+		words = append(append(words, describeResults(out.GetResults())...), describeEntry(out.GetEntry()))
 		for _, e := range out.GetEntries() {
 			words = append(words, describeEntry(e))
 		}
@@ -128,11 +135,14 @@ func describe(res *logv1.Result) string {
 		if out.GetCount() > 0 {
 			words = append(words, fmt.Sprint("count=", out.GetCount()))
 		}
+		if out.GetTotal() > 0 {
+			words = append(words, fmt.Sprint("total=", out.GetTotal()))
+		}
 		if len(out.GetCursor()) > 0 {
 			words = append(words, "more")
 		}
 	}
-	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
+	return words
 }
 
 func describeEntry(e *quoratev1.Entry) string {

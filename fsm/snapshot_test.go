@@ -17,7 +17,7 @@ import (
 )
 
 // busyNode has a record of every kind: a header, a lease, two entries, two
-// changes, a receipt, and the end.
+// changes, a remembered result, and the end.
 func busyNode(t *testing.T) *node {
 	n := newNode(t)
 	n.do("grant 1h")
@@ -54,7 +54,7 @@ func TestSnapshotStopsAtAWriteError(t *testing.T) {
 		n.do("grant 1h")
 	}
 	n.do("a#1: put k x*70000; get k")
-	for failAt := 1; failAt <= 5; failAt++ { // in the leases, the entry, the change, the receipt and the end
+	for failAt := 1; failAt <= 5; failAt++ { // in the leases, the entry, the change, the result and the end
 		writes := 0
 		_, err := n.WriteTo(writerFunc(func(p []byte) (int, error) {
 			if writes++; writes == failAt {
@@ -90,7 +90,7 @@ func TestRestoreRefusesBadRecords(t *testing.T) {
 	type records = []*logv1.Record
 	for mention, damage := range map[string]func(r records){
 		"format 2":                  func(r records) { r[0].GetHeader().Format = 2 },
-		"feature level 1":           func(r records) { r[0].GetHeader().Settings.FeatureLevel = 1 },
+		"feature level 2":           func(r records) { r[0].GetHeader().Settings.FeatureLevel = 2 },
 		"history cannot start":      func(r records) { r[0].GetHeader().TrimmedVersion = 3 },
 		"record 0: the snapshot is": func(r records) { r[0] = r[1] },
 		"one header":                func(r records) { r[1] = r[0] },
@@ -104,6 +104,7 @@ func TestRestoreRefusesBadRecords(t *testing.T) {
 		"version 1 is empty or out": func(r records) { slices.Reverse(r[4:6]) },
 		"version 2 is empty":        func(r records) { r[5].GetChange().After = nil },
 		"should have 7 records":     func(r records) { r[6] = r[7] },
+		"compaction at version 3":   func(r records) { r[6].Kind = &logv1.Record_CompactedVersion{CompactedVersion: 3} },
 	} {
 		t.Run(mention, func(t *testing.T) {
 			var all records

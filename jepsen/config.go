@@ -21,6 +21,12 @@ type Config struct {
 	// Binary is the quorate executable, of the same release as this package: they
 	// talk through controls and log records that may change. The default is the one on PATH.
 	Binary string
+	// OldBinary is the path of the quorate executable of an earlier release, with a lower
+	// feature level. If it is set, that release forms the cluster. Nodes are upgraded and rolled
+	// back between the faults, and at the end all are upgraded and the level is raised.
+	OldBinary string
+	// LogStore, if set, is the --log-store of every node: segment or bolt.
+	LogStore string
 	// Nodes is how many to start, from 3 to 9.
 	Nodes int
 	// Client is the pattern for the workloads' clients. Its Consistency applies to the
@@ -30,8 +36,10 @@ type Config struct {
 	// faults, under a key prefix that is deleted afterwards.
 	Client client.Config
 	// Via is the one of [Doors] that the register workload speaks. The default is grpc.
+	// With etcd, the watch workload speaks it too.
 	Via string
-	// Workloads names some of [Workloads]. None means all.
+	// Workloads names some of [Workloads]. None means all. With Endpoints or an OldBinary,
+	// httplock, queue and group cannot run.
 	Workloads []string
 	// Faults names some of [Faults]. Nil means all, and an empty slice none.
 	Faults []string
@@ -53,7 +61,7 @@ func Workloads() []string { return namesOf(workload.All, workloadName) }
 func Faults() []string { return namesOf(fault.All, faultName) }
 
 // Doors returns the names of the protocols that the register workload can speak.
-func Doors() []string { return slices.Clone(workload.Doors) }
+func Doors() []string { return slices.Clone(workload.APIs) }
 
 func workloadName(w workload.Workload) string { return w.Name }
 func faultName(f fault.Fault) string          { return f.Name }

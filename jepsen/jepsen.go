@@ -54,7 +54,7 @@ func Run(ctx context.Context, config Config) (Result, error) {
 	}
 	keep := false // what would explain a failure
 	defer func() {
-		if !keep {
+		if !keep || p.external() && data != out { // a running cluster has put no data there
 			_ = os.RemoveAll(data) // a stray temporary directory does not change the verdict
 		}
 	}()

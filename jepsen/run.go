@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/internal/notify"
 	"github.com/quorate-kv/quorate/jepsen/internal/cluster"
 	"github.com/quorate-kv/quorate/jepsen/internal/fault"
 	"github.com/quorate-kv/quorate/jepsen/internal/history"
@@ -39,13 +41,13 @@ func record(ctx context.Context, p plan, logDir, dataDir string) (_ *history.His
 	// Not from the seed: two checks of one cluster must not meet.
 	r.prefix = "quorate-check/" + strings.ToLower(rand.Text()) + "/"
 	fmt.Fprintf(p.Progress, "checking %d nodes for %v with seed %d\n", p.Nodes, p.Duration, p.Seed)
-	if need := time.Duration(len(p.faults)) * fault.Slot; p.Duration < need {
+	if need := p.leastTime(); p.Duration < need {
 		fmt.Fprintf(p.Progress, "%v is too short for each fault to strike once, so this will take about %v\n", p.Duration, need)
 	}
 	if p.external() {
 		err = r.visit(ctx)
 	} else {
-		err = r.torture(ctx, cluster.Config{Binary: p.Binary, Nodes: p.Nodes, LogDir: logDir, DataDir: dataDir})
+		err = r.torture(ctx, cluster.Config{Binary: p.Binary, OldBinary: p.OldBinary, LogStore: p.LogStore, Nodes: p.Nodes, LogDir: logDir, DataDir: dataDir})
 	}
 	if ctx.Err() != nil {
 		return nil, fmt.Errorf("stopped before a verdict: %w", context.Cause(ctx))
@@ -60,20 +62,30 @@ func (r *run) torture(ctx context.Context, config cluster.Config) error {
 		return err
 	}
 	defer func() { r.history.Ending.Crashes = c.Close() }()
+	if r.upgrades() {
+		if err := requireOlder(ctx, c); err != nil {
+			return err
+		}
+	}
 
 	nodes := func() (nodes []workload.Node) {
 		for _, n := range c.Nodes() {
 			nodes = append(nodes, workload.Node{
-				Name: n.Name, Address: n.Address(cluster.GRPC), HTTP: n.Address(cluster.HTTP), Memcached: n.Address(cluster.Memcached),
+				Name: n.Name, Address: n.Address(cluster.GRPC),
+				HTTP: n.Address(cluster.HTTP), Memcached: n.Address(cluster.Memcached), Etcd: n.Address(cluster.Etcd),
 			})
 		}
 		return nodes
 	}
 	healthy := r.drive(ctx, nodes, func() error {
-		if len(r.faults) == 0 {
-			return nil
+		schedule := fault.Schedule{Faults: r.faults, Cluster: c, Seed: r.Seed, Now: r.recorder.Now, Until: r.Duration, Report: r.noteEpisode}
+		switch {
+		case r.upgrades():
+			return schedule.RunUpgrade(ctx, featureLevel)
+		case len(r.faults) > 0:
+			return schedule.Run(ctx)
 		}
-		return fault.Schedule{Faults: r.faults, Cluster: c, Seed: r.Seed, Now: r.recorder.Now, Until: r.Duration, Report: r.struck}.Run(ctx)
+		return nil
 	})
 	if healthy {
 		r.history.Ending.States, err = c.States(ctx)
@@ -113,9 +125,9 @@ func (r *run) visit(ctx context.Context) error {
 	return nil
 }
 
-// drive runs the workloads during strike, and then for the rest of the duration. It
-// reports whether strike left the cluster healthy.
-func (r *run) drive(ctx context.Context, nodes func() []workload.Node, strike func() error) (healthy bool) {
+// drive runs the workloads during inject, and then for the rest of the duration. It
+// reports whether inject left the cluster healthy.
+func (r *run) drive(ctx context.Context, nodes func() []workload.Node, inject func() error) (healthy bool) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	r.recorder = history.NewRecorder()
@@ -129,7 +141,7 @@ func (r *run) drive(ctx context.Context, nodes func() []workload.Node, strike fu
 		running.Go(func() { errs[i] = w.Run(ctx, env) })
 	}
 
-	err := strike()
+	err := inject()
 	if r.trouble(err); err == nil {
 		r.waitOut(ctx)
 	} else {
@@ -149,17 +161,12 @@ func (r *run) drive(ctx context.Context, nodes func() []workload.Node, strike fu
 }
 
 func (r *run) waitOut(ctx context.Context) {
-	for r.recorder.Now() < r.Duration {
-		select {
-		case <-time.After(min(progressEvery, r.Duration-r.recorder.Now())):
-			r.progress("")
-		case <-ctx.Done():
-			return
-		}
+	for r.recorder.Now() < r.Duration && notify.Sleep(ctx, min(progressEvery, r.Duration-r.recorder.Now()), nil) {
+		r.progress("")
 	}
 }
 
-func (r *run) struck(e history.Episode) {
+func (r *run) noteEpisode(e history.Episode) {
 	r.history.Episodes = append(r.history.Episodes, e)
 	r.progress(e.Name() + ": " + cmp.Or(e.Evidence, "did not bite"))
 }
@@ -169,9 +176,11 @@ func (r *run) progress(news string) {
 	fmt.Fprintln(r.Progress, strings.TrimRight(line, " "))
 }
 
-// trouble records err, if there is one, as a reason to doubt the run.
+// trouble records err, if there is one, as a broken promise or else a reason to doubt the run.
 func (r *run) trouble(err error) {
-	if err != nil {
+	if broken, ok := errors.AsType[*fault.BreachError](err); ok {
+		r.history.Ending.Breaches = append(r.history.Ending.Breaches, broken.Breach)
+	} else if err != nil {
 		r.history.Ending.Troubles = append(r.history.Ending.Troubles, strings.ReplaceAll(err.Error(), "\n", "; "))
 	}
 }

@@ -80,13 +80,17 @@ func TestEveryWorkloadPassesUnderEveryFault(t *testing.T) {
 	}
 }
 
-func TestTheRegisterPassesThroughTheOtherDoorsWhileMembersChange(t *testing.T) {
+func TestTheRegisterPassesThroughTheOtherAPIsWhileMembersChange(t *testing.T) {
 	t.Parallel()
 	for seed, via := range Doors()[1:] {
 		t.Run(via, func(t *testing.T) {
 			t.Parallel()
+			workloads := []string{"register"}
+			if via == "etcd" {
+				workloads = append(workloads, "watch")
+			}
 			res, err := Run(t.Context(), Config{
-				Binary: binary(t), Workloads: []string{"register"}, Via: via, Faults: []string{"kill", "lost-replies", "membership"},
+				Binary: binary(t), Workloads: workloads, Via: via, Faults: []string{"kill", "lost-replies", "membership"},
 				Duration: time.Second, Seed: uint64(seed) + 2, ReportDir: t.ArtifactDir(), Progress: t.Output(),
 			})
 			if err != nil || res.Verdict != Pass || !strings.Contains(res.Summary, "via "+via) {

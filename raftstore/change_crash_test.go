@@ -5,6 +5,9 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 // These tests lose the leader while the others differ on who the members are.
@@ -21,7 +24,7 @@ func TestAMemberThatMissedASwapVotesForTheNewcomer(t *testing.T) {
 		c.stop(retired, leader)
 
 		c.start(absent)
-		within(t, leaderSilence+blink, "the election", func() { c.write(absent, "after") })
+		within(t, timing.MinSilence+moment, "the election", func() { c.write(absent, "after") })
 		c.nodes = []*node{absent, newcomer}
 		if got := c.settle(); len(got) != 2 {
 			t.Errorf("the cluster has %v", got)
@@ -40,11 +43,11 @@ func TestAMemberThatMissedAPromotionVotesForTheFormerLearner(t *testing.T) {
 		c.stop(leader)
 
 		c.start(absent)
-		within(t, leaderSilence+blink, "the election", func() { c.write(absent, "x") })
+		within(t, timing.MinSilence+moment, "the election", func() { c.write(absent, "x") })
 	})
 }
 
-func TestARemovalThatOnlyTheRemovedNodeCouldFlushBlocksNoElection(t *testing.T) {
+func TestARemovalThatOnlyTheRemovedNodeCouldStoreBlocksNoElection(t *testing.T) {
 	withCluster(t, 4, func(t *testing.T, c *cluster) {
 		leader := c.leader()
 		removed, rest := c.others(leader)[0], c.others(leader)[1:]
@@ -65,7 +68,7 @@ func TestARemovalThatOnlyTheRemovedNodeCouldFlushBlocksNoElection(t *testing.T) 
 func TestALeaderThatCrashesWhileItRemovesItsOnlyFollowerComesBack(t *testing.T) {
 	withCluster(t, 2, func(t *testing.T, c *cluster) {
 		leader := c.leader()
-		leader.drive.flushTime.Store(int64(time.Second))
+		leader.drive.fsyncTime.Store(int64(time.Second))
 		leader.drive.failAfter(0)
 		if err := leader.remove(c.others(leader)[0]); err == nil {
 			t.Fatal("the removal succeeded without a disk")
@@ -84,9 +87,9 @@ func (c *cluster) removeUntold() (removed *node) {
 	removed = c.others(leader)[0]
 	c.nodes = c.others(removed)
 	for _, n := range c.others(leader) {
-		n.drive.flushTime.Store(int64(blink))
+		n.drive.fsyncTime.Store(int64(moment))
 	}
-	if c.must(c.remove(removed)); !slices.Contains(removed.group.voters(), removed.group.self) {
+	if c.must(c.remove(removed)); !slices.Contains(removed.node.Voters(), removed.node.ID()) {
 		c.t.Fatal("it was told")
 	}
 	return removed
@@ -95,13 +98,13 @@ func (c *cluster) removeUntold() (removed *node) {
 func TestARemovedNodeThatWasNotToldGivesNoStatusAndDeposesNobody(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		removed := c.removeUntold()
-		if got, err := removed.Status(t.Context()); !errors.Is(err, errOutside) {
+		if got, err := removed.Status(t.Context()); !errors.Is(err, failure.ErrRemoved) {
 			t.Errorf("its status is %v, with %v", got, err)
 		}
 
 		term := c.leader().Term()
-		if verdict, err := removed.elector.stand(t.Context(), term); !verdict.GetAccepted() {
-			t.Fatalf("it did not stand: %v", err)
+		if result, err := removed.elector.HandleTimeoutNow(t.Context(), term); !result.GetAccepted() {
+			t.Fatalf("it did not campaign: %v", err)
 		}
 		if time.Sleep(10 * time.Second); c.leader().Term() != term {
 			t.Errorf("the term went from %d to %d", term, c.leader().Term())

@@ -8,22 +8,24 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
 )
 
 // change runs a change of members on a node, once it is ready to lead, as OnLeader would.
 func (n *node) change(do func(*Reign) error) error {
-	v := n.tracker.view.load()
-	if err := awaitReign(n.ctx, v); err != nil {
+	r, err := n.awaitReign(n.ctx, n.tracker.View())
+	if err != nil {
 		return err
 	}
-	return do(v.reign)
+	return do(r)
 }
 
 func (n *node) remove(member *node) error {
 	return n.change(func(r *Reign) error { return r.RemoveMember(context.Background(), member.Self().ID) })
 }
 
-// advance takes a node one step towards being a voter.
+// advance takes a node one stage further towards being a voter.
 func (n *node) advance(member *node) error {
 	return n.change(func(r *Reign) error {
 		_, err := r.AddMember(context.Background(), member.Self(), false)
@@ -36,7 +38,7 @@ func (c *cluster) change(do func(*Reign) error) (err error) {
 	c.t.Helper()
 	c.await("a leader takes the change", func() bool {
 		err = c.leader().change(do)
-		return !errors.Is(err, errNotLeader)
+		return !errors.Is(err, failure.ErrNotLeader)
 	})
 	return err
 }
@@ -75,10 +77,10 @@ func (c *cluster) refused(err error, mention string) {
 	}
 }
 
-func (c *cluster) expectSeats(voters, members int) {
+func (c *cluster) expectMembers(voters, members int) {
 	c.t.Helper()
-	if g := c.leader().group; len(g.voters()) != voters || len(g.members()) != members {
-		c.t.Fatalf("%d of %d members vote, want %d of %d", len(g.voters()), len(g.members()), voters, members)
+	if g := c.leader().node; len(g.Voters()) != voters || len(g.Members()) != members {
+		c.t.Fatalf("%d of %d members vote, want %d of %d", len(g.Voters()), len(g.Members()), voters, members)
 	}
 }
 
@@ -90,7 +92,7 @@ func TestOneNodeGrowsToThreeUnderLoadAndThenOutlivesItsFounder(t *testing.T) {
 		time.Sleep(time.Second / 2)
 		c.admit(c.add("n2"), false)
 		c.admit(c.add("n3"), false)
-		c.expectSeats(3, 3)
+		c.expectMembers(3, 3)
 		if failed := l.check(c); failed > 0 {
 			t.Errorf("%d writes failed", failed)
 		}
@@ -111,8 +113,8 @@ func TestANodeHasNoVoteUntilItHasCaughtUp(t *testing.T) {
 				return err
 			}))
 		}
-		c.expectSeats(1, 2)
-		within(t, blink, "a write", func() { c.write(c.nodes[0], "x") })
+		c.expectMembers(1, 2)
+		within(t, moment, "a write", func() { c.write(c.nodes[0], "x") })
 	})
 }
 
@@ -120,10 +122,10 @@ func TestALearnerServesLinearizableReadsAndCountsForNoQuorum(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		voters, learner := slices.Clone(c.nodes), c.add("n4")
 		c.admit(learner, true)
-		c.expectSeats(3, 4)
+		c.expectMembers(3, 4)
 		c.write(voters[0], "x")
 		if !synced(learner) || len(learner.machine.read()) != 1 {
-			t.Fatalf("after a read barrier the learner has %v", learner.machine.read())
+			t.Fatalf("after a linearizable read the learner has %v", learner.machine.read())
 		}
 		c.refused(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), learner.Self().ID) }), "not a voter")
 
@@ -144,7 +146,7 @@ func TestAMemberThatMissedAnAdditionKnowsTheNewcomer(t *testing.T) {
 		c.stop(newcomer)
 		c.start(absent)
 		c.await("it is up to date", func() bool { return synced(absent) })
-		if got := absent.roster.member(newcomer.Self().ID); got != newcomer.Self() {
+		if got := Member(absent.book.Member(newcomer.Self().ID)); got != newcomer.Self() {
 			t.Errorf("it knows the newcomer as %+v", got)
 		}
 	})
@@ -166,7 +168,7 @@ func TestABlankNodeReplacesADeadMemberAndNotALiveOne(t *testing.T) {
 		if replaced := c.admit(n, false); replaced != n.name {
 			t.Errorf("it replaced %q", replaced)
 		}
-		c.expectSeats(3, 3)
+		c.expectMembers(3, 3)
 		c.stop(n) // it has had no vote to store, and is whole all the same
 		c.start(n)
 		if got := c.settle(); len(got) != 1 {
@@ -181,7 +183,7 @@ func TestARemovalThatWouldLoseTheQuorumIsRefused(t *testing.T) {
 		dead, live := c.others(leader)[0], c.others(leader)[1]
 		c.stop(dead)
 		c.refused(c.remove(live), "1 of 2 voters would be running")
-		c.expectSeats(3, 3)
+		c.expectMembers(3, 3)
 		for _, n := range []*node{dead, dead, live} {
 			c.must(c.remove(n))
 		}
@@ -190,18 +192,18 @@ func TestARemovalThatWouldLoseTheQuorumIsRefused(t *testing.T) {
 	})
 }
 
-func TestARemovedLeaderHandsOverSaysThatItIsOutAndCanComeBack(t *testing.T) {
+func TestARemovedLeaderTransfersLeadershipSaysThatItIsOutAndCanComeBack(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		old := c.leader()
 		var l load
 		l.run(c.others(old)...)
 		time.Sleep(51 * time.Millisecond)
 		c.must(c.remove(old))
-		c.expectSeats(2, 2)
+		c.expectMembers(2, 2)
 		term := c.leader().Term()
 		c.await("it knows", func() bool {
 			_, err := old.write("x")
-			return errors.Is(err, errOutside)
+			return errors.Is(err, failure.ErrRemoved)
 		})
 		c.admit(old, false)
 		if failed := l.check(c); failed > 0 || c.leader().Term() != term {
@@ -216,7 +218,7 @@ func TestLeadershipGoesToTheVoterThatIsNamed(t *testing.T) {
 			return c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), to.Self().ID) })
 		}
 		for _, n := range c.nodes {
-			within(t, blink, "the transfer", func() { c.must(transfer(n)) })
+			within(t, moment, "the transfer", func() { c.must(transfer(n)) })
 			if c.leader() != n {
 				t.Fatalf("%s leads, want %s", c.leader().name, n.name)
 			}
@@ -229,12 +231,12 @@ func TestLeadershipGoesToTheVoterThatIsNamed(t *testing.T) {
 func TestAReignThatHasEndedLogsNothingThoughItsNodeLeadsAgain(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		first := c.leader()
-		old := first.tracker.view.load().reign
+		old := first.reign.Load()
 		for _, n := range []*node{c.others(first)[0], first} {
 			c.must(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), n.Self().ID) }))
 		}
-		if _, err := old.Propose([]byte("late")).Wait(t.Context()); !errors.Is(err, errNotLeader) || old.Err() == nil || len(c.settle()) > 0 {
-			t.Errorf("a proposal of the old reign: %v", err)
+		if _, err := old.Propose([]byte("late")).Wait(t.Context()); !errors.Is(err, failure.ErrNotLeader) || old.Err() == nil || len(c.settle()) > 0 {
+			t.Errorf("a proposal of the old Reign: %v", err)
 		}
 	})
 }

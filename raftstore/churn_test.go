@@ -7,6 +7,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/raftnode"
 )
 
 var churnSeeds = flag.Uint64("churn-seeds", 32, "how many seeds of crashes during changes of members to try")
@@ -78,9 +80,9 @@ func (c churn) revive() (leader *node) {
 func (c churn) quorate() (anyHeld bool) {
 	running := slices.DeleteFunc(slices.Clone(c.nodes), down)
 	for _, n := range running {
-		voters := n.group.voters()
-		present := slices.DeleteFunc(slices.Clone(running), func(m *node) bool { return !slices.Contains(voters, m.group.self) })
-		if len(voters) > 0 && len(present) < majority(voters) {
+		voters := n.node.Voters()
+		present := slices.DeleteFunc(slices.Clone(running), func(m *node) bool { return !slices.Contains(voters, m.node.ID()) })
+		if len(voters) > 0 && len(present) < raftnode.Majority(voters) {
 			return false
 		}
 		anyHeld = anyHeld || len(voters) > 0
@@ -93,7 +95,7 @@ const doomedWrites = 2
 func (c churn) doomDisks() {
 	for _, n := range c.nodes {
 		if c.slowDisks {
-			n.drive.flushTime.Store(c.random.Int64N(int64(5 * time.Millisecond)))
+			n.drive.fsyncTime.Store(c.random.Int64N(int64(5 * time.Millisecond)))
 		}
 		if c.random.IntN(5) == 0 {
 			n.drive.failAfter(c.random.IntN(doomedWrites))
@@ -104,7 +106,7 @@ func (c churn) doomDisks() {
 // changeOne removes a voter, or makes one. Any step may be refused, or be cut short.
 func (c churn) changeOne(leader *node) {
 	switch n := c.pick(); {
-	case slices.Contains(leader.group.voters(), n.group.self):
+	case slices.Contains(leader.node.Voters(), n.node.ID()):
 		c.t.Log("removing", n.name, leader.remove(n))
 	case !down(n):
 		for range 2 { // a learner, then a voter

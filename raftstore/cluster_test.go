@@ -15,6 +15,10 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/quorate-kv/quorate/internal/simnet"
+	"github.com/quorate-kv/quorate/internal/vfs"
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
 )
 
 // These tests run real nodes on real files inside a synctest bubble, joined by
@@ -24,6 +28,8 @@ import (
 
 // journal is a state machine that keeps its commands.
 type journal struct {
+	applyTime atomic.Int64 // for each entry
+
 	mu       sync.Mutex
 	commands []string
 	entries  int // with commands
@@ -31,6 +37,7 @@ type journal struct {
 }
 
 func (j *journal) Apply(_ uint64, now int64, commands [][]byte) ([][]byte, error) {
+	time.Sleep(time.Duration(j.applyTime.Load()))
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	var results [][]byte
@@ -79,6 +86,8 @@ type node struct {
 	name, path string
 	machine    *journal
 	drive      *drive
+	disk       *vfs.Memory // nil if it has real files
+	opened     time.Time   // its heartbeats go out at whole intervals after this
 	skew       atomic.Int64
 	answerTime atomic.Int64 // from a write's outcome on this node, as the leader, to its answer
 }
@@ -88,13 +97,24 @@ type cluster struct {
 	net           *pipes
 	nodes         []*node
 	snapshotBytes atomic.Int64
+	logStore      LogStore // that nodes ask for as they start
+	allowSegments func([][]byte) (bool, error)
+	inMemory      bool            // new nodes get simulated disks
+	syncTime      time.Duration   // of those
+	sim           *simnet.Network // if set, it is used in place of net
 }
 
 // withCluster runs a test against a formed cluster.
 func withCluster(t *testing.T, size int, test func(*testing.T, *cluster)) {
+	withClusterIn(t, size, func(*cluster) {}, test)
+}
+
+// withClusterIn is withCluster in surroundings that are set before the first node starts.
+func withClusterIn(t *testing.T, size int, surroundings func(*cluster), test func(*testing.T, *cluster)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		c := &cluster{t: t, net: newPipes()}
+		surroundings(c)
 		var founders []Member
 		for i := range size {
 			n := c.add(fmt.Sprint("n", i+1))
@@ -112,6 +132,10 @@ func withCluster(t *testing.T, size int, test func(*testing.T, *cluster)) {
 
 func (c *cluster) add(name string) *node {
 	n := &node{name: name, path: filepath.Join(c.t.TempDir(), name)}
+	if c.inMemory {
+		n.disk = vfs.NewMemory(uint64(len(c.nodes)))
+		n.disk.SetSyncTime(c.syncTime)
+	}
 	c.nodes = append(c.nodes, n)
 	c.start(n)
 	c.t.Cleanup(func() { c.stop(n) })
@@ -119,10 +143,23 @@ func (c *cluster) add(name string) *node {
 }
 
 func (c *cluster) open(n *node) error {
-	n.machine, n.drive = new(journal), newDrive()
+	n.machine, n.drive, n.opened = new(journal), newDrive(), time.Now()
+	var files vfs.FS
+	if n.disk != nil {
+		files = n.disk.Mount()
+	}
+	listener, dial := c.net.listen(n.name), c.net.dialer(n.name)
+	if c.sim != nil {
+		host := c.sim.Host(n.name)
+		var err error
+		if listener, err = host.Listen(2); err != nil {
+			return err
+		}
+		dial = host.Dial
+	}
 	store, err := Open(Config{
-		Dir: n.path, Name: n.name, Listener: c.net.listen(n.name), Address: n.name + ":1", PeerAddress: n.name + ":2",
-		Machine: n.machine, wrapDisk: n.drive.wrap,
+		Dir: n.path, Name: n.name, Listener: listener, Address: n.name + ":1", PeerAddress: n.name + ":2",
+		Machine: n.machine, LogStore: c.logStore, AllowSegments: c.allowSegments, beforeWrite: n.drive.beforeWrite,
 		Lead: func(r *Reign) Work {
 			return func(ctx context.Context, _ Op, body []byte) ([]byte, error) {
 				result, err := r.Propose(body).Wait(ctx)
@@ -132,7 +169,7 @@ func (c *cluster) open(n *node) error {
 		},
 		Logger: slog.New(slog.NewTextHandler(c.t.Output(), nil)).With("node", n.name),
 		Faults: Faults{
-			DialPeer: c.net.dialer(n.name), SnapshotBytes: c.snapshotBytes.Load,
+			Disk: files, DialPeer: dial, SnapshotBytes: c.snapshotBytes.Load,
 			WallClock: func() time.Time { return time.Now().Add(time.Duration(n.skew.Load())) },
 		},
 	})
@@ -151,16 +188,16 @@ func (c *cluster) start(nodes ...*node) {
 	}
 }
 
-// stop closes nodes at the same moment, with no hand-over.
+// stop closes nodes at the same moment, with no leadership transfer.
 func (c *cluster) stop(nodes ...*node) {
 	var closing sync.WaitGroup
 	for _, n := range nodes {
 		n.drive.thaw()
-		n.stop(errStopped)
+		n.stop(failure.ErrStopped)
 	}
 	for _, n := range nodes {
 		closing.Go(func() {
-			if err := n.Close(); err != nil {
+			if err := n.Close(); err != nil && n.disk == nil {
 				c.t.Error(err)
 			}
 		})
@@ -171,13 +208,13 @@ func (c *cluster) stop(nodes ...*node) {
 func (c *cluster) await(what string, holds func() bool) {
 	c.t.Helper()
 	for began := time.Now(); !holds(); time.Sleep(time.Millisecond) {
-		if time.Since(began) > time.Minute {
+		if time.Since(began) > time.Minute+100*c.syncTime {
 			c.t.Fatalf("gave up waiting until %s", what)
 		}
 	}
 }
 
-// leader waits until one of the nodes, by default all, leads and passes a read barrier.
+// leader waits until one of the nodes, by default all, leads and serves a linearizable read.
 func (c *cluster) leader(among ...*node) (leader *node) {
 	c.t.Helper()
 	if among == nil {
@@ -190,7 +227,7 @@ func (c *cluster) leader(among ...*node) (leader *node) {
 	return leader
 }
 
-// leading returns the node that leads and passes a read barrier, or nil.
+// leading returns the node that leads and serves a linearizable read, or nil.
 func leading(among []*node) *node {
 	for _, n := range among {
 		if lead, _ := n.Leadership(); lead.Leading && synced(n) {

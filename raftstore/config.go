@@ -1,18 +1,16 @@
 package raftstore
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"log/slog"
-	"math"
 	"net"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/hashicorp/raft"
-
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/internal/vfs"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
 )
 
 // StateMachine is what the log is applied to. One goroutine calls it.
@@ -34,12 +32,22 @@ type Op uint32
 type Work func(ctx context.Context, op Op, body []byte) ([]byte, error)
 
 // ManifestFile is the file that marks a data directory.
-const ManifestFile = disk.ManifestFile
+const ManifestFile = storage.ManifestFile
 
 // Config is what a Store needs.
 type Config struct {
 	// Dir is the data directory. It is created if need be.
 	Dir string
+	// LogStore, if set, is where the log is to be. Open moves a log that is in the other store.
+	// Without it a member keeps its store.
+	LogStore LogStore
+	// AllowSegments returns a refusal unless the cluster may use the segment log, by the state of
+	// Machine or by one of the commands, which are logged and not yet applied. settled is false
+	// while that state is too new to tell. It may be called before Open returns.
+	//
+	// A blank node starts with bolt. Unless LogStore names that, it moves to the segment log once it
+	// is a member and may. If AllowSegments is nil, it does so only if LogStore asks for it.
+	AllowSegments func(unapplied [][]byte) (settled bool, refusal error)
 	// Listener takes the connections of other nodes. The Store closes it.
 	Listener net.Listener
 	// Secure, if set, is given each connection that this node dials, and returns the one
@@ -55,17 +63,20 @@ type Config struct {
 	// Lead is called each time that this node comes to lead, once its state machine is
 	// up to date. It may be called before Open returns.
 	Lead func(*Reign) Work
+	// ReadOnly lists the kinds of Work that change nothing. They have a connection of their own, and
+	// the leader may do one again rather than keep a large answer until that has room for it.
+	ReadOnly []Op
 	// Answer answers, on every member, the question that any node passed to OnEach.
 	// It may be called before Open returns.
 	Answer func(op Op, body []byte) ([]byte, error)
-	// Meter, if set, is told of flushes, batches and elections.
+	// Meter, if set, is told of writes to the log, batches and elections.
 	Meter Meter
 	// Logger gets changes of leader, trouble with peers, and at debug level Raft's own log.
 	Logger *slog.Logger
 	// Faults is for tests.
 	Faults Faults
 
-	wrapDisk func(disk.Backend) disk.Backend
+	beforeWrite storage.WriteHook
 }
 
 // dial connects to another node.
@@ -92,37 +103,8 @@ type Faults struct {
 	WallClock func() time.Time
 	// SnapshotBytes, while positive, is how much log calls for a snapshot.
 	SnapshotBytes func() int64
+	// Disk replaces the file system.
+	Disk vfs.FS
 }
 
-const (
-	// raftTimeout is the library's heartbeat, election and lease timeout. Elections
-	// seldom wait for it: see elector.
-	raftTimeout = time.Second
-	// patience is how long a call waits for a leader, or for this node to catch up.
-	patience = 1500 * time.Millisecond
-	// callTimeout bounds a call to a peer that has to write to its disk.
-	callTimeout      = 5 * time.Second
-	maxAppendEntries = 32
-	// retryPause is the wait before a peer that did not answer is asked again.
-	retryPause = 50 * time.Millisecond
-)
-
-func raftConfig(id string, logger *slog.Logger) *raft.Config {
-	c := raft.DefaultConfig()
-	c.LocalID = raft.ServerID(id)
-	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = raftTimeout, raftTimeout, raftTimeout
-	c.CommitTimeout = raftTimeout // the transport announces commits, so this only has to be quiet
-	c.MaxAppendEntries = maxAppendEntries
-	// The library counts entries, and ours are batches. The compactor goes by bytes.
-	c.SnapshotThreshold, c.TrailingLogs = math.MaxUint64, math.MaxUint64
-	c.NoSnapshotRestoreOnStart = true // the applier has done it
-	c.NoLegacyTelemetry = true
-	c.ShutdownOnRemove = false // a removed node stays up, to say so
-
-	c.Logger = hclog.NewNullLogger()
-	if logger.Enabled(context.Background(), slog.LevelDebug) {
-		lines := slog.NewLogLogger(logger.Handler(), slog.LevelDebug)
-		c.Logger = hclog.FromStandardLogger(lines, &hclog.LoggerOptions{Name: "raft", Level: hclog.Debug})
-	}
-	return c
-}
+func (f Faults) files() vfs.FS { return cmp.Or[vfs.FS](f.Disk, vfs.OS{}) }

@@ -12,7 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 func TestALeaderWithAFrozenDiskIsReplacedAsSoonAsItFallsSilent(t *testing.T) {
@@ -21,8 +22,8 @@ func TestALeaderWithAFrozenDiskIsReplacedAsSoonAsItFallsSilent(t *testing.T) {
 		var l load
 		l.run(c.nodes...)
 		old.drive.freeze()
-		within(t, stallLimit+leaderSilence+blink, "failover", func() { c.write(c.leader(c.others(old)...), "x") })
-		within(t, patience+blink, "a refusal by the frozen node", func() {
+		within(t, timing.MinStall+timing.MinSilence+moment, "failover", func() { c.write(c.leader(c.others(old)...), "x") })
+		within(t, timing.MinClientWait+moment, "a refusal by the frozen node", func() {
 			if _, err := old.write("y"); !errors.Is(err, ErrUnavailable) {
 				t.Errorf("a write through the frozen node: %v", err)
 			}
@@ -33,15 +34,15 @@ func TestALeaderWithAFrozenDiskIsReplacedAsSoonAsItFallsSilent(t *testing.T) {
 }
 
 // stall freezes the nodes' disks for longer than a leader may be silent, but not for so long
-// that its lease runs out. It begins just before a beat, so that the leader's last
+// that its lease runs out. It begins just before a heartbeat, so that the leader's last
 // word to a frozen follower comes at once.
 func stall(c *cluster, nodes ...*node) {
 	leader := c.leader()
-	time.Sleep(2*beat - time.Since(leader.transport.began)%beat - time.Millisecond)
+	time.Sleep(2*timing.Heartbeat - time.Since(leader.opened)%timing.Heartbeat - time.Millisecond)
 	c.write(leader, "what renews the lease")
 	for _, n := range nodes {
 		n.drive.freeze()
-		time.AfterFunc(leaderSilence+blink, n.drive.thaw)
+		time.AfterFunc(timing.MinSilence+moment, n.drive.thaw)
 	}
 }
 
@@ -73,13 +74,13 @@ func TestALoneNodeResumesWhenItsDiskThaws(t *testing.T) {
 	})
 }
 
-func TestDroppingUnflushedWritesOnEveryNodeLosesNothingAcknowledged(t *testing.T) {
+func TestDroppingUnsyncedWritesOnEveryNodeLosesNothingAcknowledged(t *testing.T) {
 	withCluster(t, 3, func(_ *testing.T, c *cluster) {
 		var l load
 		for round := range 12 {
 			// Uneven disks, and a different moment each time, so the logs end unevenly.
 			for i, n := range c.nodes {
-				n.drive.flushTime.Store(int64(time.Duration(1+(i+round)%3*2) * time.Millisecond))
+				n.drive.fsyncTime.Store(int64(time.Duration(1+(i+round)%3*2) * time.Millisecond))
 			}
 			l.run(c.nodes...)
 			time.Sleep(time.Duration(60+round*7) * time.Millisecond)
@@ -148,14 +149,14 @@ func TestAFlippedByteIsNamedAndNeverServed(t *testing.T) {
 			withCluster(t, 1, func(t *testing.T, c *cluster) {
 				n := c.nodes[0]
 				c.write(n, "in the snapshot")
-				if err := n.group.raft().Snapshot().Error(); err != nil {
+				if err := n.node.Raft().Snapshot().Error(); err != nil {
 					t.Fatal(err)
 				}
 				c.write(n, "in the log")
 				c.write(n, "last")
 				c.stop(n)
 				flip(t, filepath.Join(n.path, damage.file), damage.text)
-				if err := c.open(n); !errors.Is(err, disk.ErrDamaged) || !strings.Contains(err.Error(), damage.named) {
+				if err := c.open(n); !errors.Is(err, storage.ErrDamaged) || !strings.Contains(err.Error(), damage.named) {
 					t.Errorf("opening the directory: %v", err)
 				}
 			})
@@ -168,7 +169,7 @@ func TestADamagedSnapshotIsNotSpreadButWrittenAgain(t *testing.T) {
 		leader := c.leader()
 		late := c.others(leader)[0]
 		c.stop(late)
-		time.Sleep(2 * raftTimeout)
+		time.Sleep(2 * timing.Library)
 		c.snapshotBytes.Store(1)
 		for range 6 {
 			c.write(leader, "the truth")

@@ -10,15 +10,15 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/hashicorp/raft"
-
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/internal/notify"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
 )
 
 // pipes is a network in memory. A node that is cut off is silent, not refused.
 type pipes struct {
-	cutOff    cell[string]
+	cutOff    notify.Value[string]
 	writeTime atomic.Int64 // how long each write takes
+	byteTime  atomic.Int64 // and each byte of it
 
 	mu        sync.Mutex
 	listeners map[string]*pipeListener
@@ -85,10 +85,10 @@ func (p *pipe) Close() error {
 }
 
 func (p *pipe) Write(b []byte) (int, error) {
-	time.Sleep(time.Duration(p.net.writeTime.Load()))
+	time.Sleep(time.Duration(p.net.writeTime.Load() + int64(len(b))*p.net.byteTime.Load()))
 	for {
-		name, changed := p.net.cutOff.watch()
-		if name != p.from && name != p.to || !pause(p.ctx, time.Hour, changed) {
+		name, changed := p.net.cutOff.Watch()
+		if name != p.from && name != p.to || !notify.Sleep(p.ctx, time.Hour, changed) {
 			return p.Conn.Write(b)
 		}
 	}
@@ -97,12 +97,13 @@ func (p *pipe) Write(b []byte) (int, error) {
 var errNoSpace = errors.New("no space left on device")
 
 // drive stands between a node and bbolt. A write reaches bbolt only at the end of
-// its flush time, so one that is failed meanwhile is lost whole.
+// its fsync time, so one that is failed meanwhile is lost whole.
 type drive struct {
-	disk.Backend
-	flushTime atomic.Int64
-	hung      cell[bool]
+	fsyncTime atomic.Int64
+	shared    atomic.Pointer[chan struct{}] // if set, each write needs a slot there
+	hung      notify.Value[bool]
 	left      atomic.Int64 // writes until all fail
+	failTrims atomic.Bool
 }
 
 func newDrive() *drive {
@@ -111,34 +112,24 @@ func newDrive() *drive {
 	return d
 }
 
-func (d *drive) wrap(backend disk.Backend) disk.Backend {
-	d.Backend = backend
-	return d
-}
-
 func (d *drive) failAfter(writes int) { d.left.Store(int64(writes)) }
-func (d *drive) freeze()              { d.hung.store(true) }
-func (d *drive) thaw()                { d.hung.store(false) }
+func (d *drive) freeze()              { d.hung.Store(true) }
+func (d *drive) thaw()                { d.hung.Store(false) }
 
-func (d *drive) write(do func() error) error {
-	time.Sleep(time.Duration(d.flushTime.Load()))
-	for hung, changed := d.hung.watch(); hung; hung, changed = d.hung.watch() {
+func (d *drive) beforeWrite(kind storage.WriteKind) error {
+	if kind == storage.WriteDelete && d.failTrims.Load() {
+		return syscall.EIO
+	}
+	if slots := d.shared.Load(); slots != nil {
+		*slots <- struct{}{}
+		defer func() { <-*slots }()
+	}
+	time.Sleep(time.Duration(d.fsyncTime.Load()))
+	for hung, changed := d.hung.Watch(); hung; hung, changed = d.hung.Watch() {
 		<-changed
 	}
 	if d.left.Add(-1) < 0 {
 		return errNoSpace
 	}
-	return do()
-}
-
-func (d *drive) StoreLogs(entries []*raft.Log) error {
-	return d.write(func() error { return d.Backend.StoreLogs(entries) })
-}
-
-func (d *drive) DeleteRange(first, last uint64) error {
-	return d.write(func() error { return d.Backend.DeleteRange(first, last) })
-}
-
-func (d *drive) Set(key, value []byte) error {
-	return d.write(func() error { return d.Backend.Set(key, value) })
+	return nil
 }

@@ -2,98 +2,98 @@ package raftstore
 
 import (
 	"context"
-	"errors"
-	"time"
+	"slices"
+	"sync"
 
+	"github.com/quorate-kv/quorate/internal/fair"
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
+	"github.com/quorate-kv/quorate/raftstore/internal/leadership"
 	"github.com/quorate-kv/quorate/raftstore/internal/peer"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
+// Leadership is a node's view of who leads.
+type Leadership struct {
+	// Leader is the leader, or the zero Member if none is known.
+	Leader Member
+	// Leading reports whether that is this node.
+	Leading bool
+	// Term is the leader's term, or 0 if no leader is known.
+	Term uint64
+}
+
+// Leadership returns who leads, and a channel that is closed when that changes.
+func (s *Store) Leadership() (Leadership, <-chan struct{}) {
+	v, changed := s.tracker.Watch()
+	if v.Leader == "" {
+		return Leadership{}, changed
+	}
+	return Leadership{Leader: Member(s.book.Member(v.Leader)), Leading: v.Leading(), Term: v.Term}, changed
+}
+
 // OnLeader has some Work done on whichever node leads, and returns its
 // answer. It waits out an election, but never repeats work that may have been done.
 func (s *Store) OnLeader(ctx context.Context, op Op, body []byte) (answer []byte, err error) {
-	err = s.withLeader(ctx, func(v *view) error {
-		if v.reign != nil {
-			answer, err = s.doWork(ctx, v, op, body)
+	err = s.tracker.WithLeader(ctx, func(v *leadership.View) error {
+		if v.Leading() {
+			answer, err = s.work(ctx, v, op, body)
 		} else {
-			answer, err = s.forward(ctx, v, op, body)
+			answer, err = s.tracker.Forward(ctx, v, s.laneOf(op), raftpb.NewForward(uint32(op), body, fair.FromContext(ctx)))
 		}
 		return err
 	})
 	return answer, err
 }
 
-// withLeader calls try with a view that has a leader, and again as long as it
-// fails with errNotLeader and patience lasts.
-func (s *Store) withLeader(ctx context.Context, try func(*view) error) error {
-	for began := time.Now(); ; {
-		v := s.tracker.view.load()
-		err, since := errNoLeader, began
-		switch {
-		case s.ctx.Err() != nil:
-			return errStopped
-		case !v.formed && s.ClusterID() == "":
-			return errBlank
-		case v.leader == "" && s.outside.Load():
-			return errOutside
-		case v.leader != "":
-			if err = try(v); !errors.Is(err, errNotLeader) {
-				return err
-			}
-		case v.since.Before(began):
-			since = v.since // a node that has long been cut off says so at once
-		}
-		if time.Since(since) > patience || !pause(ctx, retryPause, v.ctx.Done()) {
-			return failure(ErrUnavailable, err.Error())
-		}
+func (s *Store) laneOf(op Op) peer.Lane {
+	if slices.Contains(s.readOnly, op) {
+		return peer.Reads
 	}
+	return peer.Writes
 }
 
-// awaitReign waits until this node is ready to lead in view v.
-func awaitReign(ctx context.Context, v *view) error {
-	if v.reign == nil {
-		return errNotLeader
-	}
-	select {
-	case <-v.reign.ready:
-		return nil
-	default:
-	}
-	select {
-	case <-v.reign.ready:
-		return nil
-	case <-v.ctx.Done():
-	case <-ctx.Done():
-	case <-time.After(patience):
-	}
-	return errNotLeader
-}
-
-func (s *Store) doWork(ctx context.Context, v *view, op Op, body []byte) ([]byte, error) {
-	if err := awaitReign(ctx, v); err != nil {
+// work does the leader's Work, if this node leads in a view.
+func (s *Store) work(ctx context.Context, v *leadership.View, op Op, body []byte) ([]byte, error) {
+	r, err := s.awaitReign(ctx, v)
+	if err != nil {
 		return nil, err
 	}
-	return v.reign.work(ctx, op, body)
+	return r.work(ctx, op, body)
 }
 
-func (s *Store) forward(ctx context.Context, v *view, op Op, body []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	sent := time.Now()
-	defer context.AfterFunc(v.ctx, func() {
-		// A leader that hands over still answers, however long the work took. One that has
-		// been silent for long since it was asked may never.
-		pause(ctx, leaderSilence-min(time.Since(sent), time.Since(v.heard.load())), nil)
-		cancel()
-	})()
+// Reply is a member's answer to OnEach, or the reason why there is none.
+type Reply struct {
+	Member
+	Body []byte
+	Err  error
+}
 
-	req := &raftpb.Request{Kind: &raftpb.Request_Forward{Forward: &raftpb.Forward{Op: uint32(op), Body: body}}}
-	resp, err := s.group.network.Call(ctx, v.leader, peer.Bulk, req)
-	switch {
-	case errors.Is(err, peer.ErrNotSent):
-		return nil, failure(errNotLeader, "the leader was "+err.Error())
-	case err != nil:
-		return nil, inDoubt(err)
+// OnEach has Config.Answer answer a question on every member, and returns the
+// replies by name. It needs no leader, and waits no longer than Status.
+func (s *Store) OnEach(ctx context.Context, op Op, body []byte) ([]Reply, error) {
+	if s.ClusterID() == "" {
+		return nil, failure.ErrBlank
 	}
-	return resp.Body, decodeFailure(resp)
+	ctx, cancel := context.WithTimeout(ctx, s.timing.Reply())
+	defer cancel()
+	members := s.Members()
+	replies := make([]Reply, len(members))
+	var askers sync.WaitGroup
+	for i, m := range members {
+		askers.Go(func() {
+			answer, err := s.onMember(ctx, m.ID, op, body)
+			replies[i] = Reply{m, answer, s.peers.ExplainTimeout(err)}
+		})
+	}
+	askers.Wait()
+	return replies, nil
+}
+
+func (s *Store) onMember(ctx context.Context, id string, op Op, body []byte) ([]byte, error) {
+	if id == s.node.ID() {
+		return s.answer(op, body)
+	}
+	req := &raftpb.Request{Kind: &raftpb.Request_Question{Question: &raftpb.Forward{Op: uint32(op), Body: body}}}
+	resp, err := s.peers.Call(ctx, id, peer.Bulk, req)
+	return resp.GetBody(), err
 }

@@ -18,11 +18,11 @@ func TestAClusterOf15TakesANodeOnlyInPlaceOfAnother(t *testing.T) {
 			c.must(add(fmt.Sprint("id", i), fmt.Sprint("n", i)))
 		}
 		c.refused(add("id16", "n16"), "15 members")
-		c.expectSeats(1, 15)
+		c.expectMembers(1, 15)
 
 		c.must(add("wiped", "n15"))
 		c.must(c.change(func(r *Reign) error { return r.RemoveMember(t.Context(), "id2") }))
 		c.must(add("id16", "n16"))
-		c.expectSeats(1, 15)
+		c.expectMembers(1, 15)
 	})
 }

@@ -84,7 +84,7 @@ func TestANodeThatReturnsAtANewAddressRejoins(t *testing.T) {
 		moved.name = "elsewhere"
 		c.start(moved)
 		c.settle()
-		if got := leader.roster.member(moved.Self().ID); got.Address != "elsewhere:1" {
+		if got := leader.book.Member(moved.Self().ID); got.Address != "elsewhere:1" {
 			t.Errorf("the leader knows it as %+v", got)
 		}
 	})

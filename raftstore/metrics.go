@@ -1,6 +1,10 @@
 package raftstore
 
-import "time"
+import (
+	"time"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
+)
 
 // Meter is told of the Store's work as it happens. Its methods must not block.
 type Meter interface {
@@ -23,10 +27,26 @@ type Progress struct {
 	Term, LastIndex, Applied uint64
 	// Stalled is how long the write to the log that is under way has taken, or 0.
 	Stalled time.Duration
+	// WriteTime is how long such a write takes of late, and RoundTrip the longest to another member.
+	WriteTime, RoundTrip time.Duration
 }
 
 // Progress returns how far this node has come. It waits for neither Raft nor the disk.
 func (s *Store) Progress() Progress {
 	r := s.report()
-	return Progress{Term: r.Term, LastIndex: r.LastIndex, Applied: r.Applied, Stalled: s.dir.Stalled()}
+	return Progress{
+		Term: r.Term, LastIndex: r.LastIndex, Applied: r.Applied, Stalled: s.dir.Stalled(),
+		WriteTime: timing.Micros(r.WriteUs), RoundTrip: timing.Micros(r.RoundTripUs),
+	}
 }
+
+// Term returns this node's current term.
+func (s *Store) Term() uint64 { return s.node.Term() }
+
+// Slowness returns how much longer than on loopback a call may need, for the slow links and
+// disks that this node has measured.
+func (s *Store) Slowness() time.Duration { return s.timing.Slowness() }
+
+// FilesMissing reports whether files of the data directory have been deleted under the node.
+// The channel is closed when that changes.
+func (s *Store) FilesMissing() (bool, <-chan struct{}) { return s.disk.WatchFilesMissing() }

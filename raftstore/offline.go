@@ -10,20 +10,34 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/raftstore/internal/apply"
+	"github.com/quorate-kv/quorate/raftstore/internal/membership"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
 )
 
 // Offline is a data directory with no node running on it.
-type Offline struct{ dir *disk.Dir }
+type Offline struct {
+	// LogStore, if set, is where Found puts the new log. Otherwise the directory keeps its store,
+	// which in a new one is bolt.
+	LogStore LogStore
+
+	dir *storage.Salvaged
+}
+
+// FindData returns an error unless a node has kept its data at path, whatever state that is in.
+func FindData(path string) error { return storage.Find(path) }
 
 // OpenOffline locks a data directory, creating it if need be.
-func OpenOffline(path string) (*Offline, error) {
-	dir, err := disk.Salvage(path)
+func OpenOffline(path string) (*Offline, error) { return Faults{}.OpenOffline(path) }
+
+// OpenOffline is the function of that name, on the disk of f.
+func (f Faults) OpenOffline(path string) (*Offline, error) {
+	dir, err := storage.Salvage(f.files(), path)
 	if err != nil {
 		return nil, fmt.Errorf("data directory %s: %w", path, err)
 	}
-	return &Offline{dir}, nil
+	return &Offline{dir: dir}, nil
 }
 
 // Close releases the directory.
@@ -46,39 +60,44 @@ type Remains struct {
 	Last Moment
 	// Doubtful counts the entries that the node did not know to be committed.
 	Doubtful uint64
-	// Damage, if set, is why the Lost entries at the end of the log were left out.
+	// Damage, if set, is what is wrong with the directory. At least Lost entries at the end
+	// of the log were left out for it.
 	Damage error
 	Lost   uint64
 }
 
-// Replay applies the snapshot and the whole log, committed or not, to a machine in
-// its initial state. It changes nothing on disk.
+// Replay applies the snapshot and the whole log, committed or not, to a machine in its
+// initial state. Of a damaged directory it applies what can still be found, up to the first
+// gap. It changes nothing on disk.
 func (o *Offline) Replay(machine StateMachine) (Remains, error) {
-	a := newApplier(context.Background(), nil, machine, o.dir)
-	if err := a.loadSnapshot(); err != nil {
+	a := apply.NewState(machine)
+	if err := a.LoadSnapshot(o.dir.Snapshots); err != nil {
 		return Remains{}, err
 	}
 	base := o.dir.Snapshots.Latest()
-	r := Remains{ClusterID: o.dir.Manifest.Cluster(), Term: base.Term, Index: base.Index}
-	last, committed := o.dir.Log.Last().Index, base.Index
-	for index := base.Index + 1; index <= last; index++ {
-		var entry raft.Log
-		if r.Damage = o.dir.Log.Require(index, &entry); r.Damage != nil {
-			r.Lost = last - index + 1
-			break
+	r := Remains{ClusterID: o.dir.Manifest.Cluster(), Term: base.Term, Index: base.Index, Damage: o.dir.Damage}
+	committed := base.Index
+	for entry, err := range o.dir.Entries() {
+		var batch *raftpb.Batch
+		if err == nil {
+			batch, err = apply.DecodeBatch(entry)
 		}
-		batch, err := decodeBatch(&entry)
 		if err == nil {
 			committed = max(committed, batch.Committed)
-			_, err = a.apply(&entry)
+			_, err = a.ApplyEntry(entry)
 		}
 		if err != nil {
 			return Remains{}, err
 		}
-		r.Term, r.Index = entry.Term, index
+		r.Term, r.Index = entry.Term, entry.Index
+	}
+	if r.Damage != nil {
+		if r.Lost = o.dir.LastIndex - r.Index; r.Index == 0 {
+			return Remains{}, fmt.Errorf("%w, and nothing can be saved; recover another node, or restore a backup", r.Damage)
+		}
 	}
 	r.Doubtful = r.Index - committed
-	r.Last = Moment{a.stamp.Load().GetTimeUs(), a.stamp.Load().GetWallUs()}
+	r.Last = Moment{a.Stamp().GetTimeUs(), a.Stamp().GetWallUs()}
 	return r, nil
 }
 
@@ -86,16 +105,20 @@ func (o *Offline) Replay(machine StateMachine) (Remains, error) {
 // id. The cluster starts at time nowUS from a state that has applied entry index.
 // The new id shuts out the node's former peers.
 func (o *Offline) Found(state io.WriterTo, index uint64, nowUS int64) (cluster string, err error) {
+	kind, err := o.LogStore.kind()
+	if err != nil {
+		return "", err
+	}
 	self := o.dir.Manifest.Member(o.dir.Manifest.Node())
-	self.Name = cmp.Or(self.Name, freeName(nil))
-	config := raft.Configuration{Servers: []raft.Server{{ID: raft.ServerID(self.ID), Address: raft.ServerAddress(self.ID)}}}
-	err = o.dir.Found(self, index, func(at disk.Position) error {
+	self.Name = cmp.Or(self.Name, membership.FreeName(nil))
+	_, config := membership.Founding([]membership.Member{self}) // the directory chooses a new id
+	err = o.dir.Found(self, kind, index, func(at storage.Position) error {
 		sink, err := o.dir.Snapshots.Create(raft.SnapshotVersionMax, at.Index, at.Term, config, at.Index, nil)
 		if err != nil {
 			return err
 		}
 		progress := &raftpb.Progress{Index: at.Index, Stamp: &raftpb.Stamp{Term: at.Term, TimeUs: nowUS, WallUs: time.Now().UnixMicro()}}
-		if err := (snapshot{context.Background(), progress, state}).Persist(sink); err != nil {
+		if err := apply.WriteSnapshot(context.Background(), sink, progress, state); err != nil {
 			return errors.Join(err, sink.Cancel())
 		}
 		return sink.Close()

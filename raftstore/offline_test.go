@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
 )
 
 // recover founds a cluster on a stopped node. If wrap is set, it stands before the state.
@@ -36,7 +36,7 @@ func TestARecoveredNodeHasItsWholeLogAndItsFormerPeersCannotDisturbIt(t *testing
 		survivor := c.leader()
 		peers, old := c.others(survivor), survivor.ClusterID()
 		before := c.write(survivor, "committed")
-		c.net.cutOff.store(survivor.name)
+		c.net.cutOff.Store(survivor.name)
 		if _, err := survivor.write("doubtful"); !errors.Is(err, ErrOutcomeUnknown) {
 			t.Fatalf("a write without a quorum: %v", err)
 		}
@@ -44,7 +44,7 @@ func TestARecoveredNodeHasItsWholeLogAndItsFormerPeersCannotDisturbIt(t *testing
 			t.Fatalf("opening a running node's directory: %v", err)
 		}
 		c.stop(survivor)
-		c.net.cutOff.store("")
+		c.net.cutOff.Store("")
 		time.Sleep(time.Minute)
 
 		remains, err := c.recover(survivor, nil)
@@ -75,7 +75,7 @@ func TestARecoveryThatWasCutShortKeepsTheDataAndMustBeRepeated(t *testing.T) {
 		if _, err := c.recover(n, func(io.WriterTo) io.WriterTo { return failingState{} }); !errors.Is(err, errNoSpace) {
 			t.Fatal(err)
 		}
-		if err := c.open(n); !errors.Is(err, disk.ErrHalfFounded) {
+		if err := c.open(n); !errors.Is(err, storage.ErrHalfFounded) {
 			t.Fatalf("starting on it: %v", err)
 		}
 		_, err := c.recover(n, nil)
@@ -102,7 +102,7 @@ func TestRecoveryKeepsAllBeforeADamagedEntry(t *testing.T) {
 				c.must(os.WriteFile(path, bytes.ReplaceAll(file, []byte(damaged), []byte(strings.ToUpper(damaged))), 0o600))
 
 				remains, err := c.recover(n, nil)
-				if err != nil || !errors.Is(remains.Damage, disk.ErrDamaged) || remains.Lost != uint64(3-len(want)) {
+				if err != nil || !errors.Is(remains.Damage, storage.ErrDamaged) || remains.Lost != uint64(3-len(want)) {
 					t.Fatalf("recovered %+v: %v", remains, err)
 				}
 				c.start(n)

@@ -14,11 +14,21 @@ import (
 	"github.com/hashicorp/raft"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/raftstore/internal/apply"
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
+	"github.com/quorate-kv/quorate/raftstore/internal/proposal"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
-// blink is well below every timeout, so only a path that waits for none fits in it.
-const blink = 150 * time.Millisecond
+// The delays of package replication.
+const (
+	lazyDelay   = 15 * time.Millisecond // at most
+	noticeDelay = 5 * time.Millisecond
+)
+
+// moment is well below every timeout, so only a path that waits for none fits in it.
+const moment = 150 * time.Millisecond
 
 func within(t *testing.T, limit time.Duration, what string, do func()) {
 	t.Helper()
@@ -45,47 +55,47 @@ func TestWaitingCommandsShareALogEntry(t *testing.T) {
 	})
 }
 
+func TestAFollowerThatAppliesSlowlySlowsOnlyHeavyWrites(t *testing.T) {
+	withCluster(t, 3, func(t *testing.T, c *cluster) {
+		const writes, applyTime = 40, 10 * time.Millisecond
+		c.snapshotBytes.Store(1 << 40)
+		leader := c.leader()
+		slow := c.nodes[(slices.Index(c.nodes, leader)+1)%3]
+		leader.machine.applyTime.Store(int64(applyTime))
+		slow.machine.applyTime.Store(int64(2 * applyTime))
+		behindAfter := func(command string) int {
+			for range writes {
+				c.write(leader, command)
+			}
+			return len(leader.machine.read()) - len(slow.machine.read())
+		}
+		if behind := behindAfter(strings.Repeat("x", 128<<10)); behind > writes/4 {
+			t.Errorf("it is %d of %d heavy entries behind", behind, writes)
+		}
+		within(t, writes*applyTime*5/4, "light writes", func() { behindAfter("x") })
+		slow.machine.applyTime.Store(0)
+		c.settle()
+	})
+}
+
 func TestAFullQueueRefusesAtOnceAndAppliesNothing(t *testing.T) {
 	withCluster(t, 1, func(t *testing.T, c *cluster) {
 		n := c.nodes[0]
 		n.drive.freeze()
 		var writers sync.WaitGroup
-		for range 1 + maxQueuedBatches {
-			writers.Go(func() { c.write(n, strings.Repeat("x", maxBatchBytes/2+1)) })
+		const queued = proposal.MaxQueuedBytes / proposal.MaxBatchBytes
+		for range 1 + queued {
+			writers.Go(func() { c.write(n, strings.Repeat("x", proposal.MaxBatchBytes)) })
 			synctest.Wait()
 		}
-		if _, err := n.write(strings.Repeat("y", maxBatchBytes/2+1)); !errors.Is(err, ErrOverloaded) {
+		if _, err := n.write(strings.Repeat("y", proposal.MaxBatchBytes)); !errors.Is(err, ErrOverloaded) {
 			t.Errorf("a write past the bound: %v", err)
 		}
 		c.snapshotBytes.Store(1 << 40)
 		n.drive.thaw()
 		writers.Wait()
-		if got := len(n.machine.read()); got != 1+maxQueuedBatches {
-			t.Errorf("%d commands were applied, want %d", got, 1+maxQueuedBatches)
-		}
-	})
-}
-
-func TestWaitingReadsShareARoundButNotOneUnderWay(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b, proceed, rounds := newBarrier(), make(chan struct{}), uint64(0)
-		go b.run(t.Context(), func() (*raftpb.ReadIndex, error) {
-			rounds++
-			<-proceed
-			return &raftpb.ReadIndex{Index: rounds}, nil
-		})
-		got := make([]uint64, 4)
-		for i := range got {
-			go func() {
-				point, _ := b.pass(t.Context())
-				got[i] = point.GetIndex()
-			}()
-			synctest.Wait()
-		}
-		close(proceed)
-		synctest.Wait()
-		if want := []uint64{1, 2, 2, 2}; !slices.Equal(got, want) {
-			t.Errorf("the reads passed in rounds %v, want %v", got, want)
+		if got := len(n.machine.read()); got != 1+queued {
+			t.Errorf("%d commands were applied, want %d", got, 1+queued)
 		}
 	})
 }
@@ -93,7 +103,7 @@ func TestWaitingReadsShareARoundButNotOneUnderWay(t *testing.T) {
 func TestADeposedLeaderThatDoesNotKnowItPassesNoRead(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		old := c.leader()
-		c.net.cutOff.store(old.name)
+		c.net.cutOff.Store(old.name)
 		c.write(c.leader(c.others(old)...), "new")
 		if lead, _ := old.Leadership(); !lead.Leading {
 			t.Fatal("the old leader has stepped down already, so this shows nothing")
@@ -104,29 +114,53 @@ func TestADeposedLeaderThatDoesNotKnowItPassesNoRead(t *testing.T) {
 	})
 }
 
-func TestAWriteWaitsForOneFlushAndASpareFollowerStandsInForOneThatStalls(t *testing.T) {
+func TestAWriteWaitsForOneFsyncAndALazyFollowerStandsInForOneThatStalls(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
-		const flush = time.Millisecond
+		const fsync = time.Millisecond
 		leader := c.leader()
 		for _, n := range c.nodes {
-			n.drive.flushTime.Store(int64(flush))
+			n.drive.fsyncTime.Store(int64(fsync))
 		}
-		c.write(leader, "settles who is spare")
+		c.write(leader, "settles who is lazy")
 		for range 50 {
-			within(t, flush, "a write", func() { c.write(leader, "x") })
+			within(t, fsync, "a write", func() { c.write(leader, "x") })
 		}
 		for _, n := range c.others(leader) {
 			n.drive.freeze()
-			within(t, 2*(spareDelay+2*flush), "a write without "+n.name, func() { c.write(leader, "y") })
-			within(t, 2*(spareDelay+2*flush), "the next", func() { c.write(leader, "y") })
-			within(t, flush, "a later one", func() { c.write(leader, "y") })
+			within(t, 2*(lazyDelay+2*fsync), "a write without "+n.name, func() { c.write(leader, "y") })
+			within(t, 2*(lazyDelay+2*fsync), "the next", func() { c.write(leader, "y") })
+			within(t, fsync, "a later one", func() { c.write(leader, "y") })
 			n.drive.thaw()
 			c.settle()
 		}
 	})
 }
 
-func TestASpareFollowerIsNotHeldBackFromARead(t *testing.T) {
+func TestALazyFollowerStoresEntriesBetweenTheWritesOfASteadyCaller(t *testing.T) {
+	const fsync = 400 * time.Microsecond
+	for _, pace := range []time.Duration{2 * time.Millisecond, 5 * time.Millisecond, 11 * time.Millisecond} {
+		t.Run(pace.String(), func(t *testing.T) {
+			withCluster(t, 3, func(t *testing.T, c *cluster) {
+				leader, disk := c.leader(), make(chan struct{}, 2) // which has room for a majority
+				for _, n := range c.nodes {
+					n.drive.shared.Store(&disk)
+					n.drive.fsyncTime.Store(int64(fsync))
+				}
+				ticks := time.Tick(pace)
+				for range 10 {
+					<-ticks
+					c.write(leader, "settles who is lazy")
+				}
+				for range 100 {
+					<-ticks
+					within(t, fsync, "a write", func() { c.write(leader, "x") })
+				}
+			})
+		})
+	}
+}
+
+func TestALazyFollowerDelaysNoRead(t *testing.T) {
 	reads := map[string]func(ctx context.Context, n *node, index uint64) error{
 		"linearizable": func(ctx context.Context, n *node, _ uint64) error { _, err := n.Sync(ctx); return err },
 		"of a session": func(ctx context.Context, n *node, index uint64) error { return n.AwaitApplied(ctx, index) },
@@ -135,10 +169,10 @@ func TestASpareFollowerIsNotHeldBackFromARead(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withCluster(t, 3, func(t *testing.T, c *cluster) {
 				leader := c.leader()
-				// The reads that formed the cluster have left a watch on each follower, the
-				// leader's note of it, and a rung bell. Each write uses up one of them.
-				for range 3 {
-					c.write(leader, "settles who is spare")
+				// The reads that formed the cluster have left a watch on each follower, and the
+				// leader's note of it. Each write uses up one of them.
+				for range 2 {
+					c.write(leader, "settles who is lazy")
 					time.Sleep(time.Second)
 				}
 				c.write(leader, "x")
@@ -155,7 +189,7 @@ func TestASpareFollowerIsNotHeldBackFromARead(t *testing.T) {
 					}
 				}
 				if behind != 1 {
-					t.Errorf("%d followers were held back, want 1", behind)
+					t.Errorf("%d followers were delayed, want 1", behind)
 				}
 			})
 		})
@@ -171,28 +205,28 @@ func TestFollowersApplyACommitWithoutWaitingForTheNextEntry(t *testing.T) {
 			c.write(leader, "x")
 			<-applied
 		})
-		time.Sleep(spareDelay + 2*noticeDelay)
+		time.Sleep(lazyDelay + 2*noticeDelay)
 		for _, n := range c.nodes {
 			if len(n.machine.read()) != 1 {
 				t.Errorf("%s has not applied the write", n.name)
 			}
 		}
 
-		last := leader.group.raft().LastIndex()
+		last := leader.node.Raft().LastIndex()
 		time.Sleep(time.Minute)
-		if now := leader.group.raft().LastIndex(); now != last {
+		if now := leader.node.Raft().LastIndex(); now != last {
 			t.Errorf("an idle minute added %d entries", now-last)
 		}
 	})
 }
 
-func TestACrashedLeaderIsReplacedInABlink(t *testing.T) {
+func TestACrashedLeaderIsReplacedAtOnce(t *testing.T) {
 	for _, size := range []int{3, 5} {
 		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
 			withCluster(t, size, func(t *testing.T, c *cluster) {
 				for range 5 {
 					old := c.leader()
-					within(t, blink, "failover", func() {
+					within(t, moment, "failover", func() {
 						c.stop(old)
 						c.write(c.others(old)[0], "x")
 					})
@@ -210,20 +244,20 @@ func TestASilentLeaderIsReplacedBeforeTheLibraryWouldNotice(t *testing.T) {
 		// A successor that has never heard the time would first wait to ask the old leader for it.
 		c.write(old, "the time")
 		c.settle()
-		c.net.cutOff.store(old.name)
-		within(t, leaderSilence+blink, "failover", func() { c.write(c.others(old)[0], "x") })
+		c.net.cutOff.Store(old.name)
+		within(t, timing.MinSilence+moment, "failover", func() { c.write(c.others(old)[0], "x") })
 	})
 }
 
 func TestAFollowerThatWasCutOffDoesNotDisturbTheLeader(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		leader := c.leader()
-		term := leader.group.raft().CurrentTerm()
-		c.net.cutOff.store(c.others(leader)[0].name)
+		term := leader.node.Raft().CurrentTerm()
+		c.net.cutOff.Store(c.others(leader)[0].name)
 		time.Sleep(20 * time.Second)
-		c.net.cutOff.store("")
+		c.net.cutOff.Store("")
 		c.settle()
-		if now := c.leader().group.raft().CurrentTerm(); now != term {
+		if now := c.leader().node.Raft().CurrentTerm(); now != term {
 			t.Errorf("the term went from %d to %d", term, now)
 		}
 	})
@@ -240,7 +274,7 @@ func TestAFollowerThatWasLongDownCountsAgainAtOnce(t *testing.T) {
 		}
 		c.start(first)
 		c.stop(second)
-		within(t, blink, "a write that needs the returned follower", func() { c.write(leader, "y") })
+		within(t, moment, "a write that needs the returned follower", func() { c.write(leader, "y") })
 	})
 }
 
@@ -272,12 +306,12 @@ func TestALeaderWhoseLastEntryWasLostCatchesUpFromASnapshot(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		c.snapshotBytes.Store(1)
 		old := c.leader()
-		c.net.cutOff.store(old.name)
+		c.net.cutOff.Store(old.name)
 		if _, err := old.write("lost"); !errors.Is(err, ErrOutcomeUnknown) {
 			t.Fatalf("a write on the leader that is cut off: %v", err)
 		}
 		c.stop(old)
-		c.net.cutOff.store("")
+		c.net.cutOff.Store("")
 		for range 10 {
 			c.write(c.others(old)[0], "kept")
 			synctest.Wait()
@@ -298,7 +332,7 @@ func TestALateCopyOfASnapshotDoesNotTakeANodeBack(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		leader := c.leader()
 		c.write(leader, "before")
-		if err := leader.group.raft().Snapshot().Error(); err != nil {
+		if err := leader.node.Raft().Snapshot().Error(); err != nil {
 			t.Fatal(err)
 		}
 		meta, body, err := leader.dir.Snapshots.Open("")
@@ -311,8 +345,8 @@ func TestALateCopyOfASnapshotDoesNotTakeANodeBack(t *testing.T) {
 
 		follower := c.others(leader)[0]
 		var resp raft.InstallSnapshotResponse
-		err = leader.transport.InstallSnapshot(raft.ServerID(follower.Self().ID), "", &raft.InstallSnapshotRequest{
-			Term: leader.group.raft().CurrentTerm(), LastLogIndex: meta.Index, LastLogTerm: meta.Term, Size: meta.Size,
+		err = leader.sender.InstallSnapshot(raft.ServerID(follower.Self().ID), "", &raft.InstallSnapshotRequest{
+			Term: leader.node.Raft().CurrentTerm(), LastLogIndex: meta.Index, LastLogTerm: meta.Term, Size: meta.Size,
 			Configuration: raft.EncodeConfiguration(meta.Configuration), ConfigurationIndex: meta.ConfigurationIndex,
 		}, &resp, body)
 		if got := follower.machine.read(); err != nil || !resp.Success || len(got) != 2 {
@@ -325,28 +359,18 @@ func TestALateCopyOfASnapshotDoesNotTakeANodeBack(t *testing.T) {
 func TestADeposedLeaderSendsNoMoreEntriesInItsOldTerm(t *testing.T) {
 	withCluster(t, 5, func(t *testing.T, c *cluster) {
 		old := c.leader()
-		heir, behind := c.others(old)[0], c.others(old)[1]
+		transferee, behind := c.others(old)[0], c.others(old)[1]
 		term, last := old.Term(), behind.dir.Log.Last()
-		c.net.cutOff.store(behind.name)
-		c.must(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), heir.Self().ID) }))
-		c.await("the old leader has its heir's entry", func() bool { return old.dir.Log.Last().Term > term })
+		c.net.cutOff.Store(behind.name)
+		c.must(c.change(func(r *Reign) error { return r.TransferLeader(t.Context(), transferee.Self().ID) }))
+		c.await("the old leader has the new leader's entry", func() bool { return old.dir.Log.Last().Term > term })
 
 		spliced := &raft.AppendEntriesRequest{Term: term, PrevLogEntry: last.Index, PrevLogTerm: last.Term, Entries: []*raft.Log{{}}}
 		c.must(old.dir.Log.GetLog(last.Index+1, spliced.Entries[0]))
-		if err := old.transport.AppendEntries(raft.ServerID(behind.Self().ID), "", spliced, new(raft.AppendEntriesResponse)); !errors.Is(err, errNotLeader) {
+		if err := old.sender.AppendEntries(raft.ServerID(behind.Self().ID), "", spliced, new(raft.AppendEntriesResponse)); !errors.Is(err, failure.ErrNotLeader) {
 			t.Errorf("the append was sent, and ended with: %v", err)
 		}
 	})
-}
-
-func TestAnAppendCommitsOnlyWhatItVerifiedAndSkipsWhatTheSnapshotCovers(t *testing.T) {
-	sent := &raftpb.Append{Term: 3, PreviousIndex: 10, PreviousTerm: 2, Commit: 99, Entries: []*raftpb.LogEntry{{Term: 3}, {Term: 3}}}
-	for _, want := range []struct{ base, previous, entries uint64 }{{9, 10, 2}, {10, 0, 2}, {11, 0, 1}, {50, 0, 0}} {
-		req := appendRequest("leader", sent, want.base)
-		if req.LeaderCommitIndex != 12 || req.PrevLogEntry != want.previous || uint64(len(req.Entries)) != want.entries {
-			t.Errorf("with a snapshot at %d: commit %d, previous %d, %d entries", want.base, req.LeaderCommitIndex, req.PrevLogEntry, len(req.Entries))
-		}
-	}
 }
 
 func TestLargeEntriesCatchUpInPieces(t *testing.T) {
@@ -365,19 +389,19 @@ func TestLargeEntriesCatchUpInPieces(t *testing.T) {
 func TestCommandsThatLandInALaterTermAreNotApplied(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		leader := c.leader()
-		stamp := leader.clock.estimate()
+		stamp := leader.clock.Estimate()
 		stamp.Term--
-		out := leader.commit(&raftpb.Batch{Stamp: stamp, Commands: [][]byte{[]byte("stale")}})
-		if got := c.settle(); !errors.Is(out.err, ErrUnavailable) || len(got) > 0 {
-			t.Errorf("applied %v, and answered: %v", got, out.err)
+		out := leader.committer.Commit(&raftpb.Batch{Stamp: stamp, Commands: [][]byte{[]byte("stale")}})
+		if got := c.settle(); !errors.Is(out.Err, ErrUnavailable) || len(got) > 0 {
+			t.Errorf("applied %v, and answered: %v", got, out.Err)
 		}
 	})
 }
 
 func TestANodeStopsAtWhatItCannotApplyAndNeverSkipsIt(t *testing.T) {
 	for want, entry := range map[string]*raftpb.Batch{
-		"unknown command":     {Format: batchFormat, Commands: [][]byte{[]byte("unknown")}},
-		"run a newer quorate": {Format: batchFormat + 1},
+		"unknown command":     {Format: apply.BatchFormat, Commands: [][]byte{[]byte("unknown")}},
+		"run a newer quorate": {Format: apply.BatchFormat + 1},
 	} {
 		t.Run(want, func(t *testing.T) {
 			withCluster(t, 1, func(t *testing.T, c *cluster) {
@@ -386,7 +410,7 @@ func TestANodeStopsAtWhatItCannotApplyAndNeverSkipsIt(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				n.group.raft().Apply(data, 0)
+				n.node.Raft().Apply(data, 0)
 				<-n.Done()
 				if _, err := n.write("next"); err == nil || !strings.Contains(n.Err().Error(), want) {
 					t.Errorf("it stopped with %q, and answered the next write with %v", n.Err(), err)
@@ -396,11 +420,11 @@ func TestANodeStopsAtWhatItCannotApplyAndNeverSkipsIt(t *testing.T) {
 	}
 }
 
-func TestANodeWithoutALeaderSaysSoWithinItsPatience(t *testing.T) {
+func TestANodeWithoutALeaderSaysSoInTime(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		alone := c.others(c.leader())[0]
 		c.stop(c.others(alone)...)
-		within(t, patience+blink, "a refusal", func() {
+		within(t, timing.MinClientWait+moment, "a refusal", func() {
 			if _, err := alone.write("x"); !errors.Is(err, ErrUnavailable) {
 				t.Errorf("a write: %v", err)
 			}

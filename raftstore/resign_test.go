@@ -5,18 +5,20 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 func TestResigningLeavesNoWriteFailed(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		for _, n := range c.nodes {
-			n.drive.flushTime.Store(int64(2 * time.Millisecond))
+			n.drive.fsyncTime.Store(int64(2 * time.Millisecond))
 		}
 		old := c.leader()
 		var l load
 		l.run(c.nodes...)
 		time.Sleep(51 * time.Millisecond)
-		within(t, blink, "the hand-over", func() {
+		within(t, moment, "the transfer", func() {
 			if err := old.Resign(t.Context()); err != nil {
 				t.Error(err)
 			}
@@ -28,7 +30,7 @@ func TestResigningLeavesNoWriteFailed(t *testing.T) {
 	})
 }
 
-func TestTheAnswerToASlowWriteIsHeardThoughTheHandOverOvertakesIt(t *testing.T) {
+func TestTheAnswerToASlowWriteIsHeardThoughTheTransferOvertakesIt(t *testing.T) {
 	for name, slowNodes := range map[string]func(*cluster) []*node{
 		"on the leader":    func(c *cluster) []*node { return []*node{c.leader()} },
 		"on the followers": func(c *cluster) []*node { return c.others(c.leader()) },
@@ -62,11 +64,11 @@ func TestALeaderThatResignsStaysUntilAFollowerWithASlowDiskHasHeard(t *testing.T
 		slow := c.others(old)[0]
 		slow.drive.freeze()
 		c.write(old, "what the follower is stuck on")
-		time.Sleep(blink)
-		time.AfterFunc(raftTimeout/2, slow.drive.thaw)
+		time.Sleep(moment)
+		time.AfterFunc(timing.Library/2, slow.drive.thaw)
 		// Once it has answered, a moment of silence does not write it off.
-		time.AfterFunc(blink/2, func() { c.net.cutOff.store(slow.name) })
-		time.AfterFunc(raftTimeout/2, func() { c.net.cutOff.store("") })
+		time.AfterFunc(moment/2, func() { c.net.cutOff.Store(slow.name) })
+		time.AfterFunc(timing.Library/2, func() { c.net.cutOff.Store("") })
 		if err := old.Resign(t.Context()); err != nil {
 			t.Fatal(err)
 		}
@@ -79,9 +81,9 @@ func TestALeaderThatResignsStaysUntilAFollowerWithASlowDiskHasHeard(t *testing.T
 func TestASilentFollowerDoesNotKeepALeaderThatResigns(t *testing.T) {
 	withCluster(t, 3, func(t *testing.T, c *cluster) {
 		old := c.leader()
-		c.net.cutOff.store(c.others(old)[0].name)
+		c.net.cutOff.Store(c.others(old)[0].name)
 		c.write(old, "what only the other follower has")
-		within(t, canvassLimit+blink, "the hand-over", func() {
+		within(t, timing.MinPoll+moment, "the transfer", func() {
 			if err := old.Resign(t.Context()); err != nil {
 				t.Error(err)
 			}

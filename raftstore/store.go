@@ -5,49 +5,68 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 
-	"github.com/hashicorp/raft"
-
-	"github.com/quorate-kv/quorate/raftstore/internal/disk"
+	"github.com/quorate-kv/quorate/raftstore/internal/apply"
+	"github.com/quorate-kv/quorate/raftstore/internal/clock"
+	"github.com/quorate-kv/quorate/raftstore/internal/compaction"
+	"github.com/quorate-kv/quorate/raftstore/internal/election"
+	"github.com/quorate-kv/quorate/raftstore/internal/failure"
+	"github.com/quorate-kv/quorate/raftstore/internal/leadership"
+	"github.com/quorate-kv/quorate/raftstore/internal/membership"
 	"github.com/quorate-kv/quorate/raftstore/internal/peer"
+	"github.com/quorate-kv/quorate/raftstore/internal/proposal"
+	"github.com/quorate-kv/quorate/raftstore/internal/raftnode"
+	"github.com/quorate-kv/quorate/raftstore/internal/readindex"
+	"github.com/quorate-kv/quorate/raftstore/internal/replication"
+	"github.com/quorate-kv/quorate/raftstore/internal/storage"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
+	"github.com/quorate-kv/quorate/raftstore/internal/transport"
+	"github.com/quorate-kv/quorate/raftstore/internal/watchdog"
 )
 
 // Store is one node's replica. It is safe for concurrent use.
 type Store struct {
-	ctx    context.Context // ends when the Store fails or is closed
-	stop   context.CancelCauseFunc
-	logger *slog.Logger
-	crown  func(*Reign) Work
-	answer func(op Op, body []byte) ([]byte, error)
-	meter  Meter
+	ctx      context.Context // ends when the Store fails or is closed
+	stop     context.CancelCauseFunc
+	answer   func(op Op, body []byte) ([]byte, error)
+	readOnly []Op
 
-	dir       *disk.Dir
-	roster    *roster
-	group     *group
-	clock     *clock
-	applier   *applier
-	transport *transport
-	inbox     *inbox
-	tracker   *tracker
-	barrier   *barrier
-	elector   *elector
+	dir       *storage.Dir
+	timing    *timing.Timing
+	node      *raftnode.Node
+	book      *membership.AddressBook
+	peers     *peer.Network
+	clock     *clock.Clock
+	disk      *watchdog.Watchdog
+	compactor *compaction.Compactor
+	applier   *apply.Applier
+	transport *transport.Transport
+	tracker   *leadership.Tracker
+	reader    *readindex.Reader
+	sender    *replication.Sender
+	receiver  *replication.Receiver
+	elector   *election.Elector
+	committer *proposal.Committer
+	members   *membership.Manager
 
+	reign   atomic.Pointer[Reign] // the last one that became ready
 	tasks   sync.WaitGroup
-	forming sync.Mutex
-	leaving atomic.Bool // set by Resign
-	outside atomic.Bool // a leader has said that this node is no member
 	closing sync.Once
 }
 
 // Open starts a node on its data directory. A new one is blank until Form or Join.
 func Open(cfg Config) (*Store, error) {
-	s := &Store{logger: cfg.Logger, crown: cfg.Lead, answer: cfg.Answer, meter: cmp.Or[Meter](cfg.Meter, noMeter{})}
+	cfg.Meter = cmp.Or[Meter](cfg.Meter, noMeter{})
+	// The clock comes first, so that a jump of the wall clock during a slow start does not count.
+	s := &Store{answer: cfg.Answer, readOnly: cfg.ReadOnly, clock: clock.New(cfg.Faults.WallClock)}
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
-	var err error
-	if s.dir, err = disk.Open(cfg.Dir, cfg.wrapDisk); err == nil {
+	_, err := cfg.LogStore.kind()
+	if err == nil {
+		s.dir, err = storage.Open(cfg.Faults.files(), cfg.Dir, cfg.beforeWrite)
+	}
+	if err == nil {
 		if err = s.start(cfg); err != nil {
 			err = errors.Join(err, s.dir.Close())
 		}
@@ -55,62 +74,81 @@ func Open(cfg Config) (*Store, error) {
 	if err != nil {
 		s.stop(err)
 		cfg.Listener.Close()
-		return nil, fmt.Errorf("data directory %s: %w", cfg.Dir, err)
+		return nil, fmt.Errorf("data directory %s: %w", cfg.Dir, storage.Advise(err))
 	}
 	return s, nil
 }
 
 func (s *Store) start(cfg Config) error {
-	if s.dir.HalfFounded() {
-		return disk.ErrHalfFounded
+	s.dir.OnFailure(func(err error) { s.stop(storage.Failure(err)) })
+	if s.dir.Repaired != nil {
+		cfg.Logger.Warn("damage was found and repaired, and nothing is lost; check the disk", "error", s.dir.Repaired)
 	}
-	s.group = &group{self: s.dir.Manifest.Node()}
-	s.roster = newRoster(s.dir.Manifest, s.group, cfg)
-	s.group.network = peer.NewNetwork(s.roster, cfg.dial)
-	s.clock = newClock(cfg.Faults.WallClock)
-	s.applier = newApplier(s.ctx, s.stop, cfg.Machine, s.dir)
-	compactor := newCompactor(s.dir, cfg.Faults.SnapshotBytes, s.logger)
-	s.applier.grew = compactor.grew
-	s.transport = newTransport(s.ctx, s.group, s.roster, s.clock, s.dir, compactor.due, s.logger)
-	s.inbox = newInbox(s.ctx.Done(), s.transport.consumer, s.dir.Snapshots)
-	s.tracker = newTracker(s.ctx, s.group, s.roster, s.dir, s.meter, s.logger)
-	s.barrier = newBarrier()
-	s.elector = newElector(s.group, s.inbox, s.report)
-
-	if err := s.applier.load(); err != nil {
+	s.wire(cfg)
+	if err := s.applier.Load(); err != nil {
 		return err
 	}
-	if err := s.startRaft(); err != nil {
+	undecided, err := s.startLogStore(cfg)
+	if err != nil {
 		return err
 	}
-	s.group.network.Serve(cfg.Listener, handler{s})
-	s.tasks.Go(s.tracker.run)
-	s.tasks.Go(s.lead)
-	s.tasks.Go(s.seek)
-	s.tasks.Go(s.transport.announceLate)
-	s.tasks.Go(func() { s.barrier.run(s.ctx, s.readRound) })
-	s.tasks.Go(func() { s.elector.run(s.ctx) })
-	s.tasks.Go(func() { compactor.run(s.ctx, s.group, s.transport.followers.needed) })
+	if err := s.startLibrary(cfg); err != nil {
+		return err
+	}
+	s.elector.Attach()
+	s.peers.Serve(cfg.Listener, handler{s})
+	s.tasks.Go(s.tracker.Run)
+	s.tasks.Go(s.sender.Run)
+	s.tasks.Go(s.elector.Run)
+	s.tasks.Go(s.members.Run)
+	s.tasks.Go(func() { s.lead(cfg.Lead) })
+	s.tasks.Go(func() { s.reader.Run(s.ctx) })
+	s.tasks.Go(func() { s.disk.Run(s.ctx, s.book.Name) })
+	s.tasks.Go(func() { s.compactor.Run(s.ctx, s.sender.OldestNeeded) })
+	if undecided {
+		s.tasks.Go(func() { s.chooseLogStore(cfg) })
+	}
 	return nil
 }
 
-func (s *Store) startRaft() error {
-	stores := halting{log: s.dir.Log, ballot: s.dir.Ballot, stop: s.stop, meter: s.meter, ahead: s.transport.sendAhead}
-	var (
-		node    *raft.Raft
-		err     error
-		starter sync.WaitGroup
-	)
-	starter.Go(func() { // a goroutine that the stores may halt
-		node, err = raft.NewRaft(raftConfig(s.group.self, s.logger), s.applier, stores, stores, s.dir.Snapshots, s.transport)
+// wire makes the parts of a node, each from parts that were made before it.
+func (s *Store) wire(cfg Config) {
+	id := s.dir.Manifest.Node()
+	own := membership.Member{ID: id, Name: cfg.Name, Address: cfg.Address, PeerAddress: cfg.PeerAddress}
+	s.timing = timing.New(s.dir.WriteTime())
+	s.node = raftnode.New(id)
+	s.book = membership.NewAddressBook(own, s.dir.Manifest, s.node, cfg.Logger)
+	s.peers = peer.NewNetwork(id, s.book, cfg.dial, s.timing)
+	s.disk = watchdog.New(s.dir, s.timing, cfg.Logger)
+	s.compactor = compaction.New(s.node, s.dir, cfg.Faults.SnapshotBytes, cfg.Logger)
+	s.applier = apply.New(s.ctx, s.stop, cfg.Machine, s.dir, s.timing, s.compactor.Applied)
+	s.transport = transport.New(s.ctx, id, s.peers, s.disk)
+	s.tracker = leadership.NewTracker(s.ctx, leadership.Config{
+		Node: s.node, Peers: s.peers, Manifest: s.dir.Manifest, Disk: s.disk, Names: s.book,
+		Meter: cfg.Meter, Timing: s.timing, Logger: cfg.Logger,
 	})
-	starter.Wait()
-	if node == nil {
-		return errors.Join(err, context.Cause(s.ctx))
+	s.reader = readindex.New(readindex.Config{
+		Node: s.node, Peers: s.peers, Tracker: s.tracker, Applier: s.applier, Clock: s.clock, Timing: s.timing,
+	})
+	s.sender = replication.NewSender(s.ctx, replication.Config{
+		Node: s.node, Transport: s.transport, Peers: s.peers, Tracker: s.tracker, Disk: s.disk, Names: s.book,
+		Compactor: s.compactor, Clock: s.clock, Timing: s.timing, Logger: cfg.Logger,
+	})
+	s.elector = election.New(s.ctx, election.Config{
+		Node: s.node, Transport: s.transport, Peers: s.peers, Tracker: s.tracker, Dir: s.dir, Disk: s.disk,
+		Applier: s.applier, Followers: s.sender, Timing: s.timing, Logger: cfg.Logger,
+	})
+	s.receiver = &replication.Receiver{
+		Node: s.node, Transport: s.transport, Dir: s.dir, Disk: s.disk, Elector: s.elector, Reads: s.reader,
+		Applied: s.applier, Clock: s.clock, Timing: s.timing,
 	}
-	s.group.node.Store(node)
-	s.inbox.takingOver = takeOverFlag(node)
-	return nil
+	s.committer = &proposal.Committer{
+		Node: s.node, Applied: s.applier.State, Clock: s.clock, Timing: s.timing, Followers: s.sender, Meter: cfg.Meter,
+	}
+	s.members = membership.NewManager(s.ctx, s.stop, membership.Config{
+		Node: s.node, Book: s.book, Peers: s.peers, Tracker: s.tracker, Applied: s.applier, Committer: s.committer,
+		Elector: s.elector, Timing: s.timing, Logger: cfg.Logger,
+	})
 }
 
 // Done is closed when the Store has failed or been closed.
@@ -118,43 +156,29 @@ func (s *Store) Done() <-chan struct{} { return s.ctx.Done() }
 
 // Err returns why the Store failed, or nil if it has not.
 func (s *Store) Err() error {
-	if err := context.Cause(s.ctx); !errors.Is(err, errStopped) {
-		return err
+	if err := context.Cause(s.ctx); !errors.Is(err, failure.ErrStopped) {
+		return storage.Advise(err)
 	}
 	return nil
 }
 
-// Close stops the node and releases its directory. It does not hand over
-// leadership: see Resign.
+// Resign prepares the node to stop: it transfers leadership to a follower, if it
+// leads, and does not seek it again. Writes under way finish first, and those that
+// come meanwhile wait for the new leader, so none is left in doubt.
+func (s *Store) Resign(ctx context.Context) error { return s.elector.Resign(ctx) }
+
+// Close stops the node and releases its directory. It does not transfer leadership: see Resign.
 func (s *Store) Close() (err error) {
 	s.closing.Do(func() {
-		s.stop(errStopped)
-		s.group.network.Close()
+		s.stop(failure.ErrStopped)
+		s.peers.Close()
 		// Our goroutines end before Raft does, since a future that is open at its
 		// shutdown may never resolve. With the network gone, a leader's lease soon
 		// runs out and fails them.
 		s.tasks.Wait()
-		err = s.group.raft().Shutdown().Error()
-		s.transport.senders.Wait()
+		err = s.node.Raft().Shutdown().Error()
+		s.sender.Wait()
 		err = errors.Join(err, s.dir.Close())
 	})
 	return err
-}
-
-// Now returns this node's best estimate of cluster time, in microseconds.
-func (s *Store) Now() int64 { return s.clock.now(s.applier.stamp.Load()) }
-
-// Term returns this node's current term.
-func (s *Store) Term() uint64 { return s.group.raft().CurrentTerm() }
-
-// Applied returns the index of the last entry applied, and a channel that is
-// closed when it moves.
-func (s *Store) Applied() (uint64, <-chan struct{}) { return s.applier.index.watch() }
-
-// AwaitApplied waits until this node has applied an entry.
-func (s *Store) AwaitApplied(ctx context.Context, index uint64) error {
-	if s.applier.index.load() < index {
-		s.barrier.join() // which tells the leader that this node is waited on
-	}
-	return s.applier.await(ctx, index)
 }

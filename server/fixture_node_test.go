@@ -11,7 +11,6 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/metadata"
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
@@ -64,7 +63,7 @@ func asWhenWritten(cfg *server.Config) {
 func secretOf(token string) string { return "the-secret-of-" + token }
 
 func asToken(ctx context.Context, name string) context.Context {
-	return metadata.AppendToOutgoingContext(ctx, "authorization", "Bearer "+secretOf(name))
+	return withSecret(ctx, secretOf(name))
 }
 
 // restoreInto returns a new data directory with what a backup holds.

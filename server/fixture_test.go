@@ -66,7 +66,7 @@ func (f fixture) expectWhole(t *testing.T) {
 	expectMessages(t, "the data directory", recordsOf(t, replayDir(t, f.unpack(t)).Machine), want)
 	n := startFixtureNode(t, f.unpack(t), asWhenWritten)
 	n.expectServed(t, want)
-	n.expectHistory(t, want)
+	n.expectHistory(t, ofDefaultTenant(want))
 	n.expectRemembered(t)
 
 	file, want := answer(os.ReadFile(f.path(backupFile))).must(t), f.listing(t, backupListing)
@@ -158,11 +158,14 @@ func (n *fixtureNode) expectServed(t *testing.T, records []*logv1.Record) {
 
 	var tokens []*pb.Token
 	var keys int64
-	for _, record := range records {
+	expectTenants(t, n.admin, n.conn, records)
+	for _, record := range ofDefaultTenant(records) {
 		switch kind := record.Kind.(type) {
 		case *logv1.Record_Token:
 			tokens = append(tokens, kind.Token.Token)
-			answer(kv.Get(asToken(ctx, kind.Token.Token.Name), &pb.GetRequest{Key: []byte("shared/k")})).must(t)
+			if kind.Token.Tenant == 0 && !kind.Token.Token.Backup {
+				answer(kv.Get(asToken(ctx, kind.Token.Token.Name), &pb.GetRequest{Key: []byte("shared/k")})).must(t)
+			}
 		case *logv1.Record_Lease:
 			got := answer(pb.NewLeaseServiceClient(n.conn).InspectLease(ctx, &pb.InspectLeaseRequest{Id: kind.Lease.Id})).must(t)
 			expectSame(t, "a lease's TTL and keys", []int64{got.Lease.TtlMs, got.Lease.KeyCount}, []int64{kind.Lease.TtlMs, 1})
@@ -234,9 +237,11 @@ func (n *fixtureNode) expectRemembered(t *testing.T) {
 
 // absentFields are those that no fixture can be made to hold.
 var absentFields = []protoreflect.FullName{
-	"quorate.log.v1.Command.feature_level", "quorate.v1.Settings.feature_level", // 0 until a release adds a level
-	"quorate.log.v1.Command.inspect_lease", "quorate.v1.GetOp.at", "quorate.v1.ListOp.at", "quorate.v1.ListOp.cursor", // never logged
+	"quorate.log.v1.StoredReceipt.reserve",                                                                          // only beside at least 14 MiB of other results
+	"quorate.log.v1.Command.inspect_lease", "quorate.log.v1.Command.all_keys", "quorate.log.v1.Command.list_leases", // never logged
+	"quorate.log.v1.Command.max_result_bytes", "quorate.v1.ListOp.cursor", // nor these
 	"quorate.log.v1.Expire.keys", "quorate.log.v1.Expire.lease", // logged only if a read overtakes the leader's sweep
+	"quorate.v1.Tenant.created_us", "quorate.v1.Tenant.use", // only in results
 }
 
 // expectEveryField looks in the snapshots, and in the log entries after them.
@@ -275,6 +280,10 @@ func noteFields(m protoreflect.Message, held map[protoreflect.FullName]bool) {
 }
 
 func missingFields(m protoreflect.MessageDescriptor, held map[protoreflect.FullName]bool) (missing []protoreflect.FullName) {
+	if held[m.FullName()] {
+		return nil
+	}
+	held[m.FullName()] = true // it has been looked at, and may contain itself
 	for i := range m.Fields().Len() {
 		switch field := m.Fields().Get(i); {
 		case slices.Contains(absentFields, field.FullName()):

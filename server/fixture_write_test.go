@@ -10,12 +10,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"testing"
 
 	"google.golang.org/protobuf/encoding/prototext"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/fsm"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server"
@@ -106,7 +108,9 @@ func (n *fixtureNode) backUp(t *testing.T) []byte {
 // Whatever is meant to stay has the longest TTL, as a restore counts the time since.
 func writeRound(t *testing.T, n *fixtureNode, round string) {
 	ctx := t.Context()
-	answer(n.admin.Configure(ctx, client.Settings{QuotaBytes: int64(len(round)) << 30, HistoryBytes: 32 << 20, HistoryAge: 24 * forever})).must(t)
+	answer(n.admin.Configure(ctx, client.Settings{
+		QuotaBytes: int64(len(round)) << 30, HistoryBytes: 32 << 20, HistoryAge: 24 * forever, FeatureLevel: fsm.MaxFeatureLevel(),
+	})).must(t)
 
 	tokens, own := pb.NewTokenServiceClient(n.conn), [][]byte{[]byte(round + "/")}
 	for _, token := range []*pb.Token{
@@ -119,6 +123,8 @@ func writeRound(t *testing.T, n *fixtureNode, round string) {
 	}
 	answer(tokens.RevokeToken(ctx, &pb.RevokeTokenRequest{Name: round + "-revoked"})).must(t)
 
+	writeTenant(t, n, round)
+
 	ctx = asToken(ctx, round) // so that the rest has an owner
 	leases := pb.NewLeaseServiceClient(n.conn)
 	grant := func() int64 {
@@ -127,13 +133,19 @@ func writeRound(t *testing.T, n *fixtureNode, round string) {
 	held, revoked := grant(), grant()
 	answer(leases.RenewLease(ctx, &pb.RenewLeaseRequest{Id: held})).must(t)
 
+	chosen := answer(leases.GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: pb.MaxTTLMillis, Id: -held})).must(t).Lease.Id
+
 	kv := pb.NewKVServiceClient(n.conn)
-	for _, req := range keyRequests(t, round, held, revoked) {
+	for _, req := range keyRequests(t, round, held, revoked, chosen) {
 		answer(kv.Txn(ctx, req)).must(t)
 	}
 	answer(leases.RevokeLease(ctx, &pb.RevokeLeaseRequest{Id: revoked})).must(t)
 	eventually(t, "a key expires", func() bool { return !get(t, n.admin, round+"/expired").Found })
 	answer(kv.Cas(ctx, rememberedCas(round))).must(t)
+
+	number := int64(1 + slices.Index(rounds, round))
+	answer(n.admin.RaiseVersion(t.Context(), 100)).must(t)
+	succeed(t, n.admin.Compact(t.Context(), number)) // a version that the restore has dropped, so history stays whole
 
 	caches := pb.NewCacheServiceClient(n.conn)
 	open := func() int64 {
@@ -145,19 +157,24 @@ func writeRound(t *testing.T, n *fixtureNode, round string) {
 }
 
 // keyRequests returns transactions that use every kind of condition, operation and lifetime.
-func keyRequests(t *testing.T, round string, held, revoked int64) []*pb.TxnRequest {
+func keyRequests(t *testing.T, round string, held, revoked, chosen int64) []*pb.TxnRequest {
 	parse := func(text string) *pb.TxnRequest {
 		req := new(pb.TxnRequest)
 		text = os.Expand(text, func(name string) string {
 			return map[string]string{
 				"R": round, "HELD": fmt.Sprint(held), "REVOKED": fmt.Sprint(revoked), "LONG": fmt.Sprint(pb.MaxTTLMillis),
-				"LARGE": string(bytes.Repeat([]byte("x"), 20<<10)), // the log stores a large entry in its own way
+				"CHOSEN": fmt.Sprint(chosen),
+				"LARGE":  string(bytes.Repeat([]byte("x"), 20<<10)), // the log stores a large entry in its own way
 			}[name]
 		})
 		succeed(t, prototext.Unmarshal([]byte(text), req))
 		return req
 	}
 	return []*pb.TxnRequest{
+		parse(`txn {
+			then {put {key: "$R/before/move" value: "moved"}}
+			then {move {source: "$R/before/" target: "$R/after/" sequential: true}}
+		}`),
 		parse(`txn {
 			then {put {key: "$R/plain" value: "first"}}
 			then {put {key: "$R/\xff\x00" value: "\x00\xfe" meta: [1, 18446744073709551615] flags: 4294967295}}
@@ -189,6 +206,20 @@ func keyRequests(t *testing.T, round string, held, revoked int64) []*pb.TxnReque
 			then {delete {key: "$R/deleted" with_previous: true}}
 			then {list {range {start: "$R/" end: "${R}0"} delimiter: "/" page_size: 3 keys_only: true reverse: true}}
 			then {delete {range {start: "$R/range/" end: "$R/range0"}}}
+		}`),
+		parse(`txn {
+			conditions {range {start: "$R/" end: "${R}0"} writes: 0 comparison: COMPARISON_GREATER}
+			then {put {key: "$R/chosen" value: "v" large_value: true}}
+			then {txn {
+				conditions {key: "$R/chosen" exists: false}
+				then {put {key: "$R/chosen" keep_value: true must_exist: true with_previous: true lifetime {lease: $CHOSEN}}}
+				otherwise {get {key: "$R/plain" at: 1}}
+				otherwise {list {range {start: "$R/" end: "${R}0"} at: 1}}
+			}}
+			then {list {
+				range {start: "$R/" end: "${R}0"} sort_by: SORT_BY_VERSION with_total: true full_page: true
+				filter {min_version: 1 max_version: 2 min_create_version: 1 max_create_version: 2}
+			}}
 		}`),
 		parse(`header {request_id {client: "$R" sequence: 3 lowest_awaited: 2}}
 		txn {

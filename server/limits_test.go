@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"testing/synctest"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -40,11 +41,11 @@ func requestOfSize(size int) *pb.TxnRequest {
 	return req
 }
 
-// verdictOn sends a transaction that is safe to repeat until it is applied or refused, as any caller must.
+// untilDecided sends a transaction that is safe to repeat until it is applied or refused, as any caller must.
 // On a slow machine the largest entries take so long to write that their leader stands aside.
-func verdictOn(t *testing.T, kv pb.KVServiceClient, req *pb.TxnRequest) (res *pb.TxnResponse, err error) {
+func untilDecided(t *testing.T, kv pb.KVServiceClient, req *pb.TxnRequest) (res *pb.TxnResponse, err error) {
 	t.Helper()
-	eventually(t, "a verdict comes", func() bool {
+	eventually(t, "it is applied or refused", func() bool {
 		res, err = kv.Txn(t.Context(), req)
 		return status.Code(err) != codes.Unavailable && status.Code(err) != codes.Unknown
 	})
@@ -89,6 +90,20 @@ func TestEachLimitHoldsAtItsEdge(t *testing.T) {
 		{"else-branch", 256, 257, "256", func(n int) *pb.TxnRequest {
 			return &pb.TxnRequest{Txn: &pb.Txn{Then: []*pb.Operation{small}, Otherwise: slices.Repeat([]*pb.Operation{small}, n)}}
 		}},
+		{"depth", 32, 33, "32", func(n int) *pb.TxnRequest {
+			req := txnOf(small)
+			for range n - 1 {
+				req = txnOf(nestedOp(req))
+			}
+			return req
+		}},
+		{"nested operations", 1024, 1025, "1024", func(n int) *pb.TxnRequest {
+			full := nestedOp(txnOf(slices.Repeat([]*pb.Operation{small}, 254)...))
+			return txnOf(append(slices.Repeat([]*pb.Operation{small}, n-4*255), full, full, full, full)...)
+		}},
+		{"large value", 3 << 19, 3<<19 + 1, "1.5 MiB", func(n int) *pb.TxnRequest {
+			return txnOf(putOp(&pb.PutOp{Key: key, Value: make([]byte, n), LargeValue: true}))
+		}},
 		{"meta", 32, 33, "32", func(n int) *pb.TxnRequest { return txnOf(putOp(&pb.PutOp{Key: key, Meta: make([]uint64, n)})) }},
 		{"position in meta", 31, 32, "32", func(n int) *pb.TxnRequest {
 			condition := &pb.Condition{Key: key, Operand: &pb.Condition_Meta{Meta: &pb.MetaOperand{Position: uint32(n)}}}
@@ -107,39 +122,41 @@ func TestEachLimitHoldsAtItsEdge(t *testing.T) {
 	} {
 		t.Run(limit.name, func(t *testing.T) {
 			before := get(t, c, "k").ClusterVersion
-			_, err := verdictOn(t, kv, limit.request(limit.past))
+			_, err := untilDecided(t, kv, limit.request(limit.past))
 			expectInvalid(t, err, limit.named)
 			expectSame(t, "the version after the refusal", get(t, c, "k").ClusterVersion, before)
-			answer(verdictOn(t, kv, limit.request(limit.edge))).must(t)
+			answer(untilDecided(t, kv, limit.request(limit.edge))).must(t)
 		})
 	}
 }
 
 func TestALeasesTTLHasTheLimitsOfAKeys(t *testing.T) {
-	t.Parallel()
-	leases := pb.NewLeaseServiceClient(dial(t, lone(t).Endpoints()[0]))
-	for edge, past := range map[int64]int64{1: 0, pb.MaxTTLMillis: pb.MaxTTLMillis + 1} {
-		expectSame(t, "the TTL", answer(leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: edge})).must(t).Lease.TtlMs, edge)
-		_, err := leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: past})
-		expectInvalid(t, err, "1 ms to 100 years")
-	}
+	synctest.Test(t, func(t *testing.T) {
+		leases := pb.NewLeaseServiceClient(dial(t, lone(t), 0))
+		for edge, past := range map[int64]int64{1: 0, pb.MaxTTLMillis: pb.MaxTTLMillis + 1} {
+			expectSame(t, "the TTL", answer(leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: edge})).must(t).Lease.TtlMs, edge)
+			_, err := leases.GrantLease(t.Context(), &pb.GrantLeaseRequest{TtlMs: past})
+			expectInvalid(t, err, "1 ms to 100 years")
+		}
+	})
 }
 
 func TestATransactionWhoseReplyWouldPassTheLimitChangesNothing(t *testing.T) {
-	t.Parallel()
-	cluster := three(t)
-	kv, c := kvOf(t, cluster, follower(cluster)), cluster.Client()
-	put(t, c, "full", string(make([]byte, pb.MaxValueBytes)))
-	readBack := func(rest int) (*pb.TxnResponse, error) {
-		write := putOp(&pb.PutOp{Key: []byte(strconv.Itoa(rest)), Value: make([]byte, rest)})
-		return verdictOn(t, kv, txnOf(write, getOp(strconv.Itoa(rest)), getOp("full"), getOp("full"), getOp("full")))
-	}
-	if size := proto.Size(answer(readBack(pb.MaxValueBytes - 2<<10)).must(t)); size > 4<<20 || size < 4<<20-2<<10 {
-		t.Errorf("the reply is %d bytes, want just under 4 MiB", size)
-	}
-	_, err := readBack(pb.MaxValueBytes)
-	expectInvalid(t, err, "4 MiB")
-	expect(t, c, strconv.Itoa(pb.MaxValueBytes), "", 0)
+	synctest.Test(t, func(t *testing.T) {
+		cluster := three(t)
+		kv, c := kvOf(t, cluster, follower(cluster)), cluster.Client()
+		put(t, c, "full", string(make([]byte, pb.MaxValueBytes)))
+		readBack := func(rest int) (*pb.TxnResponse, error) {
+			write := putOp(&pb.PutOp{Key: []byte(strconv.Itoa(rest)), Value: make([]byte, rest)})
+			return untilDecided(t, kv, txnOf(write, getOp(strconv.Itoa(rest)), getOp("full"), getOp("full"), getOp("full")))
+		}
+		if size := proto.Size(answer(readBack(pb.MaxValueBytes - 2<<10)).must(t)); size > 4<<20 || size < 4<<20-2<<10 {
+			t.Errorf("the reply is %d bytes, want just under 4 MiB", size)
+		}
+		_, err := readBack(pb.MaxValueBytes)
+		expectInvalid(t, err, "4 MiB")
+		expect(t, c, strconv.Itoa(pb.MaxValueBytes), "", 0)
+	})
 }
 
 // partsOf returns m and every message inside it.
@@ -156,7 +173,7 @@ func partsOf(t *testing.T, m proto.Message) (parts []protoreflect.Message) {
 func TestAFieldFromALaterReleaseIsRefusedWhereverItIs(t *testing.T) {
 	t.Parallel()
 	cluster := lone(t)
-	conn := dial(t, cluster.Endpoints()[0])
+	conn := dial(t, cluster, 0)
 	key, keys, life := []byte("k"), func() *pb.KeyRange { return pb.PrefixRange([]byte("k")) }, func() *pb.Lifetime { return ttlMillis(1) }
 	header := &pb.RequestHeader{RequestId: &pb.RequestId{Client: key, Sequence: 1}}
 	txn := &pb.Txn{
@@ -226,11 +243,15 @@ func TestAMalformedRequestIsRefusedAndSaysWhy(t *testing.T) {
 		"delimiter needs a prefix": txnOf(list(&pb.ListOp{Range: &pb.KeyRange{Start: key, End: []byte("z")}, Delimiter: key})),
 		"not from this listing":    txnOf(list(&pb.ListOp{Cursor: key})),
 		"version 9 does not exist": txnOf(list(&pb.ListOp{At: 9})),
-		"cannot read at a version": txnOf(list(&pb.ListOp{At: 1}), putOp(&pb.PutOp{Key: key})),
+		"folders at a version":     txnOf(list(&pb.ListOp{At: 1, Delimiter: key}), putOp(&pb.PutOp{Key: key})),
 	} {
 		t.Run(words, func(t *testing.T) {
 			_, err := kv.Txn(t.Context(), req)
 			expectInvalid(t, err, words)
 		})
 	}
+}
+
+func nestedOp(req *pb.TxnRequest) *pb.Operation {
+	return &pb.Operation{Kind: &pb.Operation_Txn{Txn: req.Txn}}
 }

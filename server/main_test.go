@@ -3,8 +3,9 @@ package server_test
 import (
 	"context"
 	"errors"
-	"flag"
 	"fmt"
+	"net"
+	"net/http"
 	"reflect"
 	"slices"
 	"strconv"
@@ -24,13 +25,7 @@ import (
 // forever is a delay that outlasts any test.
 const forever = time.Hour
 
-func TestMain(m *testing.M) {
-	// Most tests wait out a timeout, so more of them than cores can run at once.
-	if err := flag.Set("test.parallel", "4"); err != nil {
-		panic(err)
-	}
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var eventual = client.WithConsistency(client.Eventual)
 
@@ -123,15 +118,23 @@ func putMany(tb testing.TB, c *client.Client, prefix string, n int, like client.
 }
 
 // dial connects as a generated client in any language would.
-func dial(t *testing.T, endpoint string) *grpc.ClientConn {
+func dial(t *testing.T, cluster *servertest.Cluster, node int) *grpc.ClientConn {
 	t.Helper()
-	conn, err := grpc.NewClient(endpoint, grpc.WithTransportCredentials(insecure.NewCredentials()),
+	conn, err := grpc.NewClient(cluster.Endpoints()[node], grpc.WithContextDialer(cluster.Dial), grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(pb.MaxFrameBytes)))
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { conn.Close() })
 	return conn
+}
+
+// transportTo returns a transport to a cluster's HTTP ports that keeps no connection.
+func transportTo(cluster *servertest.Cluster) *http.Transport {
+	return &http.Transport{
+		DisableKeepAlives: true,
+		DialContext:       func(ctx context.Context, _, address string) (net.Conn, error) { return cluster.Dial(ctx, address) },
+	}
 }
 
 func put(t *testing.T, c *client.Client, key, value string) int64 {

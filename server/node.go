@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/raftstore"
+	"github.com/quorate-kv/quorate/server/internal/api/etcdapi"
+	"github.com/quorate-kv/quorate/server/internal/api/grpcapi"
+	"github.com/quorate-kv/quorate/server/internal/api/httpapi"
+	"github.com/quorate-kv/quorate/server/internal/api/memcache"
+	"github.com/quorate-kv/quorate/server/internal/audit"
 	"github.com/quorate-kv/quorate/server/internal/core"
-	"github.com/quorate-kv/quorate/server/internal/grpcdoor"
-	"github.com/quorate-kv/quorate/server/internal/httpdoor"
-	"github.com/quorate-kv/quorate/server/internal/memcachedoor"
 	"github.com/quorate-kv/quorate/server/internal/tlsport"
 )
 
@@ -22,64 +24,83 @@ const shutdownGrace = 2 * time.Second
 // Node is a running node.
 type Node struct {
 	core      *core.Core
-	door      *grpcdoor.Door
-	http      *httpdoor.Door     // nil if off
-	memcached *memcachedoor.Door // nil if off
-	tls       *tlsport.Keeper    // nil if off
-	logger    *slog.Logger
+	grpc      *grpcapi.Server
+	http      *httpapi.Server  // nil if off
+	memcached *memcache.Server // nil if off
+	etcd      *etcdapi.Server  // nil if off
+	tls       *tlsport.Manager // nil if off
+	audit     *audit.Log       // nil if off
+	output    output
+	logger    *slog.Logger // writes to output
 	closing   sync.Once
+
+	memcachedToken *memcachedToken
 }
 
 // Start opens the data directory and starts to serve. If it fails, it closes the listeners.
 func Start(cfg Config) (*Node, error) {
-	n := &Node{logger: cmp.Or(cfg.Logger, slog.Default())}
+	n := &Node{output: newOutput(cfg.Logger), audit: audit.New(cfg.AuditLog)}
+	n.logger = slog.New(n.output.Handler)
 	if err := n.open(cfg); err != nil {
 		cfg.closeListeners()
+		n.output.close()
 		return nil, err
 	}
-	n.door = grpcdoor.Open(n.core, cfg.Listener, n.tls)
+	n.grpc = grpcapi.Open(n.core, cfg.Listener, n.tls)
 	if cfg.HTTPListener != nil {
-		n.http = httpdoor.Open(n.core, httpdoor.Config{
+		n.http = httpapi.Open(n.core, httpapi.Config{
 			Listener: cfg.HTTPListener, TLS: n.tls, Advertise: cfg.Advertise, Pprof: cfg.Pprof, Logger: n.logger,
 		})
 	}
+	if cfg.EtcdListener != nil {
+		n.etcd = etcdapi.Open(n.core, etcdapi.Config{Listener: cfg.EtcdListener, TLS: n.tls, Advertise: cfg.etcdAddress(), Logger: n.logger})
+	}
 	if cfg.MemcachedListener != nil {
-		ctx := context.Background()
-		if cfg.MemcachedToken != "" {
-			ctx = core.WithToken(ctx, cfg.MemcachedToken)
-		}
-		var err error
-		if n.memcached, err = memcachedoor.Open(ctx, n.core, cfg.MemcachedListener, cfg.MemcachedPrefix); err != nil {
+		if err := n.openMemcached(cfg); err != nil {
 			return nil, errors.Join(err, n.Close())
 		}
 	}
 	return n, nil
 }
 
-// open starts what lies behind the doors.
+func (n *Node) openMemcached(cfg Config) (err error) {
+	if n.memcached, err = memcache.Open(n.memcachedToken, n.core, cfg.MemcachedListener, cfg.MemcachedPrefix); err == nil && n.memcachedToken.file != nil {
+		n.memcached.Go(func(ctx context.Context) { n.memcachedToken.follow(ctx, n.core) })
+	}
+	return err
+}
+
+// open starts the core, and TLS if it is on.
 func (n *Node) open(cfg Config) (err error) {
 	if err := cfg.check(); err != nil {
 		return err
 	}
+	if n.memcachedToken, err = newMemcachedToken(cfg, n.logger); err != nil {
+		return err
+	}
+	backups, err := cfg.backups()
+	if err != nil {
+		return err
+	}
 	replica := raftstore.Config{
-		Dir: cfg.DataDir, Name: cfg.Name, Listener: cfg.PeerListener, Logger: n.logger, Faults: cfg.Faults,
+		Dir: cfg.DataDir, LogStore: cfg.LogStore, Name: cfg.Name, Listener: cfg.PeerListener, Logger: n.logger, Faults: cfg.Faults,
 		Address:     cmp.Or(cfg.Advertise, reachedAt(cfg.Listener)),
 		PeerAddress: cmp.Or(cfg.PeerAdvertise, reachedAt(cfg.PeerListener)),
 	}
-	if cfg.TLSDir == "" {
-		n.core, err = core.Open(replica)
-		return err
+	if cfg.TLSDir != "" {
+		if n.tls, err = tlsport.Open(cfg.TLSDir, n.logger); err != nil {
+			return err
+		}
+		replica.Listener, replica.Secure = n.tls.ListenForPeers(cfg.PeerListener), n.tls.CallPeer
 	}
-	if n.tls, err = tlsport.Open(cfg.TLSDir, n.logger); err != nil {
-		return err
-	}
-	replica.Listener, replica.Secure = n.tls.ListenForPeers(cfg.PeerListener), n.tls.CallPeer
-	if n.core, err = core.Open(replica); err != nil {
+	n.core, err = core.Open(core.Config{
+		Store: replica, RequireCredential: n.tls != nil, BudgetBytes: cfg.ClientMemoryBytes, EtcdAddress: cfg.etcdAddress(), DroppedLogLines: n.output.Dropped,
+		Metrics: n.metrics(backups), Release: cfg.Release, Join: cfg.Join, Dial: cfg.dial(n.tls), Audit: n.audit, Backups: backups,
+	})
+	if err != nil && n.tls != nil {
 		n.tls.Close()
-		return err
 	}
-	n.core.Guard()
-	return nil
+	return err
 }
 
 // ClusterID returns the id of the node's cluster, or "" while it is blank.
@@ -91,11 +112,14 @@ func (n *Node) Done() <-chan struct{} { return n.core.Done() }
 // Err returns why the node failed, or nil if it has not.
 func (n *Node) Err() error { return n.core.Err() }
 
-// Shutdown stops the node gracefully: it hands over leadership, lets the requests
+// ClientMemoryUsed returns how much of [Config.ClientMemoryBytes] is in use.
+func (n *Node) ClientMemoryUsed() int64 { return n.core.Budget().Used() }
+
+// Shutdown stops the node gracefully: it transfers leadership, lets the requests
 // under way finish, and closes. That takes a few seconds at most.
 func (n *Node) Shutdown(ctx context.Context) error {
 	if err := n.core.Drain(ctx); err != nil {
-		n.logger.Info("stopping without handing over leadership", "reason", err)
+		n.logger.Info("stopping without transferring leadership", "reason", err)
 	}
 	return n.close(shutdownGrace)
 }
@@ -108,16 +132,22 @@ func (n *Node) close(grace time.Duration) (err error) {
 		if n.memcached != nil {
 			n.memcached.Close(grace)
 		}
+		if n.etcd != nil {
+			n.etcd.Close(grace)
+			defer n.etcd.Wait()
+		}
 		if n.http != nil {
 			n.http.Close(grace)
 			defer n.http.Wait()
 		}
-		n.door.Close(grace)
+		n.grpc.Close(grace)
 		err = n.core.Close()
-		n.door.Wait()
+		n.grpc.Wait()
 		if n.tls != nil {
 			n.tls.Close()
 		}
+		n.audit.Flush(logFlushLimit)
+		n.output.close()
 	})
 	return err
 }

@@ -1,11 +1,14 @@
 package server_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
@@ -33,7 +36,19 @@ func TestTheStatusPageInChromium(t *testing.T) {
 	})
 	t.Run("HTML in a key, a value and a lock is text", func(t *testing.T) { showsHTMLAsText(tab{t, ctx}, c) })
 	t.Run("it tells holders from waiters", func(t *testing.T) { showsHolders(tab{t, ctx}, c) })
+	t.Run("it shows queues and groups", func(t *testing.T) { showsWork(tab{t, ctx}, c) })
 	t.Run("any key can be browsed back to its creation", func(t *testing.T) { browsesHistory(tab{t, ctx}, c) })
+	t.Run("it shows each tenant against its limits, and links to its page", func(t *testing.T) {
+		page := tab{t, ctx}
+		answer(c.CreateTenant(t.Context(), "red", client.TenantLimits{QuotaBytes: 1 << 10, Rate: 50})).must(t)
+		put(t, cluster.TenantClient("red"), "only-in-red", "v")
+		page.sees("#tenants", "red", "of 1 KiB", "of 50")
+		page.do(chromedp.Navigate(page.eval(`document.querySelector("#tenants a").href`)))
+		page.sees("#tenant", "tenant red")
+		page.sees("#keys", "only-in-red")
+		page.do(chromedp.Navigate(pageURL(cluster, host)))
+		page.sees("#tenants", "default")
+	})
 	t.Run("it fits a narrow screen", func(t *testing.T) {
 		page := tab{t, ctx}
 		page.do(chromedp.EmulateViewport(360, 800))
@@ -84,6 +99,24 @@ func showsHTMLAsText(page tab, c *client.Client) {
 		t.Errorf("[whether it ran, elements that it made] is [%s]", got)
 	}
 	eventually(t, "the conflict is plotted", func() bool { return page.eval("document.querySelector('#conflicts path.amber')") != "null" })
+}
+
+func showsWork(page tab, c *client.Client) {
+	t, jobs := page.t, coord.NewQueue(c, "<b>jobs")
+	for _, delay := range []time.Duration{0, 0, 0, 0, forever, forever} {
+		answer(jobs.PutAfter(t.Context(), nil, delay)).must(t)
+	}
+	defer answer(jobs.Claim(t.Context())).must(t).Close() //nolint:errcheck // the page is what is tested
+	page.sees("#queues", "<b>jobs 3 2 1 0")
+
+	ctx, leave := context.WithCancel(t.Context())
+	var member sync.WaitGroup
+	defer member.Wait()
+	defer leave()
+	member.Go(func() {
+		_ = coord.NewGroup(c, "shards", 8, coord.WithHolder("m1")).Run(ctx, func(context.Context, coord.Partition) error { return nil })
+	})
+	page.sees("#groups", "shards 1: m1 8 8")
 }
 
 func showsHolders(page tab, c *client.Client) {

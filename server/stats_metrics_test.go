@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/server/servertest"
@@ -22,7 +23,7 @@ type exposition string
 
 func scrape(t *testing.T, cluster *servertest.Cluster, node int) exposition {
 	t.Helper()
-	web := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+	web := &http.Client{Transport: transportTo(cluster)}
 	resp, err := web.Get(pageURL(cluster, node) + "metrics")
 	if err != nil {
 		t.Fatal(err)
@@ -62,12 +63,11 @@ func (e exposition) families() map[string]string {
 }
 
 func TestTheManualHasExactlyTheMetricsThatANodeServes(t *testing.T) {
-	t.Parallel()
 	manual, err := os.ReadFile("../docs/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	served := scrape(t, servertest.Start(t, servertest.Config{}), 0).families()
+	served := scrapeEverything(t).families()
 	for _, row := range served {
 		if !strings.Contains(string(manual), row) {
 			t.Errorf("the manual lacks the row %s", row)
@@ -81,44 +81,45 @@ func TestTheManualHasExactlyTheMetricsThatANodeServes(t *testing.T) {
 }
 
 func TestMetricsFollowRequestsDataAndElectionsAndNameNoKey(t *testing.T) {
-	t.Parallel()
-	cluster := three(t)
-	leader := cluster.Leader()
-	node := (leader + 1) % 3
-	c := cluster.NodeClient(node)
-	put(t, c, "secret", "v")
-	if _, err := c.CompareAndSet(t.Context(), "secret", nil, 0); !errors.Is(err, client.ErrVersionMismatch) {
-		t.Fatal(err)
-	}
-	if _, err := c.Put(t.Context(), strings.Repeat("secret", 1000), nil); !errors.Is(err, client.ErrInvalidRequest) {
-		t.Fatal(err)
-	}
-	get(t, c, "secret") // the node has applied the put
-
-	const mismatches = `quorate_requests_total{op="cas",outcome="version_mismatch"}`
-	here, there := scrape(t, cluster, node), scrape(t, cluster, leader)
-	for series, want := range map[string]float64{
-		mismatches: 1,
-		`quorate_request_duration_seconds_count{op="cas"}`:                1,
-		`quorate_request_duration_seconds_bucket{op="cas",le="8.388608"}`: 1,
-		`quorate_request_errors_total{code="invalid_request"}`:            1,
-		"quorate_keys": 1, "quorate_quota_bytes": 2 << 30, "quorate_raft_has_leader": 1,
-	} {
-		if got := here.value(series); got != want {
-			t.Errorf("%s is %v, want %v", series, got, want)
+	synctest.Test(t, func(t *testing.T) {
+		cluster := three(t)
+		leader := cluster.Leader()
+		node := (leader + 1) % 3
+		c := cluster.NodeClient(node)
+		put(t, c, "secret", "v")
+		if _, err := c.CompareAndSet(t.Context(), "secret", nil, 0); !errors.Is(err, client.ErrVersionMismatch) {
+			t.Fatal(err)
 		}
-	}
-	if there.value(mismatches) != 0 || there.value("quorate_log_batch_commands_sum") < 2 || here.value("quorate_log_flush_duration_seconds_count") < 1 {
-		t.Errorf("the leader must count batches but no request, and the follower its flushes:\n%s\n%s", there, here)
-	}
-	if strings.Contains(string(here), "secret") {
-		t.Error("a key is in the metrics")
-	}
+		if _, err := c.Put(t.Context(), strings.Repeat("secret", 1000), nil); !errors.Is(err, client.ErrInvalidRequest) {
+			t.Fatal(err)
+		}
+		get(t, c, "secret") // the node has applied the put
 
-	cluster.Kill(leader)
-	eventually(t, "the node reports an election, and the old leader gone", func() bool {
-		now := scrape(t, cluster, node)
-		return now.value("quorate_raft_leader_changes_total") > here.value("quorate_raft_leader_changes_total") &&
-			now.value(fmt.Sprintf(`quorate_member_reachable{member="n%d"}`, leader+1)) == 0
+		const mismatches = `quorate_requests_total{op="cas",outcome="version_mismatch"}`
+		here, there := scrape(t, cluster, node), scrape(t, cluster, leader)
+		for series, want := range map[string]float64{
+			mismatches: 1,
+			`quorate_request_duration_seconds_count{op="cas"}`:                1,
+			`quorate_request_duration_seconds_bucket{op="cas",le="8.388608"}`: 1,
+			`quorate_request_errors_total{code="invalid_request"}`:            1,
+			"quorate_keys": 1, "quorate_quota_bytes": 2 << 30, "quorate_raft_has_leader": 1,
+		} {
+			if got := here.value(series); got != want {
+				t.Errorf("%s is %v, want %v", series, got, want)
+			}
+		}
+		if there.value(mismatches) != 0 || there.value("quorate_log_batch_commands_sum") < 2 || here.value("quorate_log_flush_duration_seconds_count") < 1 {
+			t.Errorf("the leader must count batches but no request, and the follower its fsyncs:\n%s\n%s", there, here)
+		}
+		if strings.Contains(string(here), "secret") {
+			t.Error("a key is in the metrics")
+		}
+
+		cluster.Kill(leader)
+		eventually(t, "the node reports an election, and the old leader gone", func() bool {
+			now := scrape(t, cluster, node)
+			return now.value("quorate_raft_leader_changes_total") > here.value("quorate_raft_leader_changes_total") &&
+				now.value(fmt.Sprintf(`quorate_member_reachable{member="n%d"}`, leader+1)) == 0
+		})
 	})
 }

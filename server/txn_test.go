@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"testing"
+	"testing/synctest"
 
 	"github.com/quorate-kv/quorate/client"
 )
@@ -34,31 +35,32 @@ func TestATransactionThatFailsHalfwayChangesNothing(t *testing.T) {
 }
 
 func TestTransfersKeepTheTotalInEveryListingOnEveryNode(t *testing.T) {
-	t.Parallel()
-	cluster := three(t)
-	clients := []*client.Client{cluster.NodeClient(0), cluster.NodeClient(1), cluster.NodeClient(2)}
-	accounts := putMany(t, clients[0], "account/", 4, client.PutRequest{Value: []byte("100")})
-	var moved tally
-	stop := keepDoing(t, 6, func(worker int) error {
-		c, from, to := clients[worker%3], accounts[rand.N(4)], accounts[rand.N(4)]
-		seen, err := c.Get(context.Background(), from)
-		if err != nil {
-			return err
+	synctest.Test(t, func(t *testing.T) {
+		cluster := three(t)
+		clients := []*client.Client{cluster.NodeClient(0), cluster.NodeClient(1), cluster.NodeClient(2)}
+		accounts := putMany(t, clients[0], "account/", 4, client.PutRequest{Value: []byte("100")})
+		var moved tally
+		stop := keepDoing(t, 6, func(worker int) error {
+			c, from, to := clients[worker%3], accounts[rand.N(4)], accounts[rand.N(4)]
+			seen, err := c.Get(context.Background(), from)
+			if err != nil {
+				return err
+			}
+			balance, _ := strconv.ParseInt(string(seen.Value), 10, 64)
+			_, err = c.NewTransaction().WithVersionCond(from, client.Equal, seen.Version).
+				Then(client.OpPut(from, []byte("0")), client.OpAdd(to, balance)).Commit(context.Background())
+			if errors.Is(err, client.ErrVersionMismatch) {
+				return nil
+			}
+			return moved.count(err)
+		})
+		defer stop()
+		for i := 0; moved.Load() < 150 && !t.Failed(); i++ {
+			total := 0
+			for item, err := range clients[i%3].List(t.Context(), client.ListRequest{}) {
+				total += answer(strconv.Atoi(string(answer(item, err).must(t).Value))).must(t)
+			}
+			expectSame(t, "the total", total, 400)
 		}
-		balance, _ := strconv.ParseInt(string(seen.Value), 10, 64)
-		_, err = c.NewTransaction().WithVersionCond(from, client.Equal, seen.Version).
-			Then(client.OpPut(from, []byte("0")), client.OpAdd(to, balance)).Commit(context.Background())
-		if errors.Is(err, client.ErrVersionMismatch) {
-			return nil
-		}
-		return moved.count(err)
 	})
-	defer stop()
-	for i := 0; moved.Load() < 150 && !t.Failed(); i++ {
-		total := 0
-		for item, err := range clients[i%3].List(t.Context(), client.ListRequest{}) {
-			total += answer(strconv.Atoi(string(answer(item, err).must(t).Value))).must(t)
-		}
-		expectSame(t, "the total", total, 400)
-	}
 }

@@ -3,9 +3,10 @@ package causal
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client"
 )
 
 const (
@@ -49,11 +50,11 @@ type Config struct {
 // complete checks a config and fills in the defaults.
 func (c Config) complete() (Config, error) {
 	if c.Prefix == "" {
-		return c, invalid.Errorf("no prefix: give the replicas one of their own, such as \"carts/\"")
+		return c, fmt.Errorf("%w: no prefix: give the replicas one of their own, such as \"carts/\"", client.ErrInvalidRequest)
 	}
 	if c.SyncInterval < 0 || c.MaxUnsyncedBytes < 0 || c.TombstoneTTL < 0 {
-		return c, invalid.Errorf("SyncInterval is %v, MaxUnsyncedBytes %d and TombstoneTTL %v; none may be negative",
-			c.SyncInterval, c.MaxUnsyncedBytes, c.TombstoneTTL)
+		return c, fmt.Errorf("%w: SyncInterval is %v, MaxUnsyncedBytes %d and TombstoneTTL %v; none may be negative",
+			client.ErrInvalidRequest, c.SyncInterval, c.MaxUnsyncedBytes, c.TombstoneTTL)
 	}
 	if c.Resolver == nil {
 		c.Resolver = LastWriterWins

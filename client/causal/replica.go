@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client/internal/affinity"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -39,7 +39,7 @@ func newReplica(c cluster, config Config) (*Replica, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	r := &Replica{store: newStore(config), stop: stop}
-	r.syncer = &syncer{cluster: c, config: config, store: r.store, turn: make(chan struct{}, 1)}
+	r.syncer = &syncer{cluster: c, config: config, store: r.store, turn: make(chan struct{}, 1), pin: new(affinity.Pin)}
 	if config.SyncInterval > 0 {
 		r.background.Go(func() { r.syncer.run(ctx) })
 	}
@@ -89,10 +89,10 @@ func (r *Replica) Update(key string, change func(current Item) ([]byte, error)) 
 // admit refuses at once a key that the cluster would refuse at every sync.
 func (r *Replica) admit(key string) error {
 	if prefix := r.store.config.Prefix; !strings.HasPrefix(key, prefix) {
-		return invalid.Errorf("the key %.80q does not have the replica's prefix %.80q; use the client for it", key, prefix)
+		return fmt.Errorf("%w: the key %.80q does not have the replica's prefix %.80q; use the client for it", client.ErrInvalidRequest, key, prefix)
 	}
 	if len(key) > pb.MaxKeyBytes {
-		return invalid.Errorf("the key is %d bytes, and the limit is %d; shorten it", len(key), pb.MaxKeyBytes)
+		return fmt.Errorf("%w: the key is %d bytes, and the limit is %d; shorten it", client.ErrInvalidRequest, len(key), pb.MaxKeyBytes)
 	}
 	return nil
 }

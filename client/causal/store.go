@@ -7,10 +7,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client"
 )
 
-const writeOverheadBytes = 256
+const (
+	writeOverheadBytes = 256
+	// unknownVersion is that of siblings from another cluster, until a pull replaces them.
+	unknownVersion = -1
+)
 
 // store is what a replica has in memory. It does no I/O.
 //
@@ -31,7 +35,7 @@ type store struct {
 // entry is all that a replica knows of one key.
 type entry struct {
 	stored  siblings // in the cluster
-	version int64    // of those, or 0
+	version int64    // of those, or 0, or unknownVersion
 	pending *Sibling // this replica's last write, until the cluster is seen to have it
 	seen    Clock    // what has been read or written here, and so what the next write follows
 }
@@ -105,6 +109,17 @@ func (s *store) learn(key string, stored siblings, version int64) {
 	}
 }
 
+// forgetVersions readies the store for another cluster, which gives the same versions to other writes.
+func (s *store) forgetVersions() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, e := range s.keys {
+		if e.version != 0 {
+			e.version = unknownVersion
+		}
+	}
+}
+
 // fold replaces siblings with the resolver's result. That is a write under a name of its
 // own, since this replica's next write must not follow it without having read it.
 func (s *store) fold(key string, all siblings) (siblings, error) {
@@ -160,7 +175,8 @@ func (s *store) read(key string) (Item, error) {
 
 func (s *store) write(key string, value []byte, deleted bool) error {
 	if len(value) > MaxValueBytes {
-		return invalid.Errorf("the value is %d bytes, and a replica's limit is %d (512 KiB); split it", len(value), MaxValueBytes)
+		return fmt.Errorf("%w: the value is %d bytes, and a replica's limit is %d (512 KiB); split it",
+			client.ErrInvalidRequest, len(value), MaxValueBytes)
 	}
 	write := &Sibling{Value: slices.Clone(value), Deleted: deleted, Replica: s.name, Time: time.Now().UTC()}
 	bytes := s.unsyncedBytes + writeSize(key, write)

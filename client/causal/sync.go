@@ -13,12 +13,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/client/internal/pause"
+	"github.com/quorate-kv/quorate/client/internal/affinity"
+	"github.com/quorate-kv/quorate/client/internal/bridge"
+	"github.com/quorate-kv/quorate/internal/notify"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 const (
-	// maxPushes is how many keys are stored at once, so that they share the log's flushes.
+	// maxPushes is how many keys are stored at once, so that they share a group commit.
 	maxPushes = 32
 	// maxConflictPause bounds the pause of a push that keeps losing to other replicas.
 	maxConflictPause = 100 * time.Millisecond
@@ -26,6 +28,8 @@ const (
 
 // linearizable keeps what a replica knows of the cluster from going back.
 var linearizable = client.WithConsistency(client.Quorum)
+
+var hooks = bridge.Client.(bridge.Hooks[*client.Client, client.CallOption, client.Condition, client.Operation, *client.Lease, client.GetResponse])
 
 // cluster is the part of a [client.Client] that a sync needs.
 type cluster interface {
@@ -51,6 +55,7 @@ type syncer struct {
 	config  Config
 	store   *store
 	turn    chan struct{} // held during a sync, so that the store learns in the cluster's order
+	pin     *affinity.Pin // of the store's versions; the turn guards it
 
 	mu   sync.Mutex
 	last Status
@@ -65,7 +70,7 @@ func (s *syncer) status() Status {
 func (s *syncer) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		_ = s.sync(ctx) // the status has it
-		pause.For(ctx, s.config.SyncInterval)
+		notify.Sleep(ctx, s.config.SyncInterval, nil)
 	}
 }
 
@@ -77,9 +82,11 @@ func (s *syncer) sync(ctx context.Context) error {
 		return fmt.Errorf("%w: time ran out behind another sync: %w", client.ErrUnavailable, ctx.Err())
 	}
 	began := time.Now()
-	foreign, err := s.pull(ctx)
-	if err == nil {
-		err = cmp.Or(s.pushAll(ctx), foreign)
+	err := s.exchange(ctx)
+	if errors.Is(err, affinity.ErrOtherCluster) {
+		s.store.forgetVersions()
+		s.pin = new(affinity.Pin)
+		err = s.exchange(ctx)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -89,10 +96,19 @@ func (s *syncer) sync(ctx context.Context) error {
 	return err
 }
 
+// exchange pulls and pushes, within one cluster.
+func (s *syncer) exchange(ctx context.Context) error {
+	foreign, err := s.pull(ctx)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(s.pushAll(ctx), foreign)
+}
+
 // pull learns all that the cluster has. It also returns the first key that it had to skip.
 func (s *syncer) pull(ctx context.Context) (foreign, err error) {
 	listed := map[string]bool{}
-	for item, err := range s.cluster.List(ctx, client.ListRequest{Keys: client.Prefix(s.config.Prefix)}, linearizable) {
+	for item, err := range s.cluster.List(ctx, client.ListRequest{Keys: client.Prefix(s.config.Prefix)}, linearizable, hooks.WithPin(s.pin)) {
 		if err != nil {
 			return nil, err
 		}
@@ -102,7 +118,7 @@ func (s *syncer) pull(ctx context.Context) (foreign, err error) {
 		}
 	}
 	for _, key := range s.store.selectKeys(func(e *entry) bool { return e.version != 0 }) {
-		if !listed[key] {
+		if !listed[key] || s.store.peek(key).version == unknownVersion {
 			s.store.learn(key, nil, 0)
 		}
 	}
@@ -156,7 +172,7 @@ func (s *syncer) push(ctx context.Context, key string) error {
 		if merged.allDeleted() {
 			req.TTL = s.config.TombstoneTTL
 		}
-		res, err := s.cluster.Cas(ctx, req, linearizable)
+		res, err := s.cluster.Cas(ctx, req, linearizable, hooks.WithPin(s.pin))
 		if err == nil {
 			s.store.learn(key, merged, res.Version)
 			return nil
@@ -169,7 +185,7 @@ func (s *syncer) push(ctx context.Context, key string) error {
 			return err
 		}
 		if attempt%2 == 1 { // the entry goes stale in a pause, so the next try must follow at once
-			pause.For(ctx, rand.N(min(time.Duration(attempt)*time.Millisecond, maxConflictPause)))
+			notify.Sleep(ctx, rand.N(min(time.Duration(attempt)*time.Millisecond, maxConflictPause)), nil)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package coord_test
 
 import (
 	"context"
+	"fmt"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -55,8 +56,8 @@ func drain(b *testing.B, c *client.Client, waiters int64) time.Duration {
 	return time.Since(began)
 }
 
-// BenchmarkHandOver times the passing of a lock among 16 clients.
-func BenchmarkHandOver(b *testing.B) {
+// BenchmarkContendedLock times the passing of a lock among 16 clients.
+func BenchmarkContendedLock(b *testing.B) {
 	cluster := servertest.Start(b, servertest.Config{Nodes: 3})
 	group, ctx := errgroup.WithContext(b.Context())
 	var taken atomic.Int64
@@ -81,4 +82,28 @@ func passThrough(ctx context.Context, mutex *coord.Mutex) error {
 		return err
 	}
 	return hold.Release(ctx)
+}
+
+// BenchmarkClaim compares a claim from a queue of a million items with one from a queue of a thousand.
+func BenchmarkClaim(b *testing.B) {
+	const claims = 1000
+	c := servertest.Start(b, servertest.Config{}).Client()
+	timeClaims := func(name string, items int) time.Duration {
+		for first := 0; first < items; first += 250 {
+			txn := c.NewTransaction()
+			for i := range 250 {
+				txn.Then(client.OpPut(fmt.Sprintf("quorate/work/%s/ready/%019d", name, first+i), nil))
+			}
+			must(txn.Commit(b.Context()))
+		}
+		q, began := coord.NewQueue(c, name), time.Now()
+		for range claims {
+			check(must(q.Claim(b.Context())).Ack(b.Context()))
+		}
+		return time.Since(began)
+	}
+	for b.Loop() {
+		short := timeClaims("short", claims)
+		b.ReportMetric(float64(timeClaims("long", 1_000_000))/float64(short), "long/short")
+	}
 }

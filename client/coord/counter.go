@@ -2,10 +2,10 @@ package coord
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // Counter is a signed 64-bit number under a key, stored as decimal text. It starts
@@ -33,7 +33,7 @@ func (c *Counter) Get(ctx context.Context) (int64, error) {
 	}
 	n, err := strconv.ParseInt(string(res.Value), 10, 64)
 	if err != nil {
-		return 0, invalid.Errorf("the value of %q is not a 64-bit decimal number: put one, or delete the key", c.key)
+		return 0, fmt.Errorf("%w: the value of %q is not a 64-bit decimal number: put one, or delete the key", client.ErrInvalidRequest, c.key)
 	}
 	return n, nil
 }

@@ -6,6 +6,7 @@ import (
 	"iter"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/internal/recipe"
 )
 
 // follow yields the states that track reports, without repeats. track starts from
@@ -33,6 +34,21 @@ func follow[T any](ctx context.Context, same func(a, b T) bool, track func(repor
 			last = nil
 		}
 	}
+}
+
+// reread follows what a read returns, by repeating it after each change to its keys.
+func reread[T any](ctx context.Context, s store, same func(a, b T) bool, read func(context.Context) (T, recipe.Reading, error)) iter.Seq2[T, error] {
+	return follow(ctx, same, func(report func(T) bool) error {
+		for {
+			state, reading, err := read(ctx)
+			if err != nil || !report(state) {
+				return err
+			}
+			if err := reading.AwaitChange(ctx, s); err != nil {
+				return err
+			}
+		}
+	})
 }
 
 // awaitChange returns once one of keys has changed since a read, or may have.

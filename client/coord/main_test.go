@@ -3,7 +3,6 @@ package coord_test
 import (
 	"context"
 	"errors"
-	"flag"
 	"reflect"
 	"testing"
 	"time"
@@ -15,18 +14,12 @@ import (
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
-// patience bounds what should happen at once, even on a busy machine.
-const patience = time.Minute
+// testTimeout bounds what should happen at once.
+const testTimeout = time.Minute
 
-func TestMain(m *testing.M) {
-	// The slow tests wait for elections and leases, so more of them than cores can run at once.
-	if err := flag.Set("test.parallel", "8"); err != nil {
-		panic(err)
-	}
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// scene is a test with a cluster of its own.
+// scene is a test with a cluster of its own. The test must be in a synctest bubble.
 type scene struct {
 	*testing.T
 	ctx     context.Context
@@ -35,14 +28,12 @@ type scene struct {
 }
 
 func begin(t *testing.T, nodes int) *scene {
-	t.Parallel()
-	return beginAlone(t, nodes)
+	return beginWith(t, servertest.Config{Nodes: nodes})
 }
 
-// beginAlone is for a test whose load could keep the others from renewing their leases.
-func beginAlone(t *testing.T, nodes int) *scene {
-	cluster := servertest.Start(t, servertest.Config{Nodes: nodes})
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+func beginWith(t *testing.T, cfg servertest.Config) *scene {
+	cluster := servertest.Start(t, cfg)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	t.Cleanup(cancel)
 	return &scene{t, ctx, cluster, cluster.Client()}
 }
@@ -65,6 +56,11 @@ func start[T any](f func() (T, error)) *call[T] {
 
 func try[T any](value T, err error) *call[T] {
 	return start(func() (T, error) { return value, err })
+}
+
+func (c *call[T]) wait() error {
+	<-c.done
+	return c.err
 }
 
 func (c *call[T]) ok(s *scene) T {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 // Value is a T under a key, stored as JSON. Its calls are at the client's
@@ -88,7 +87,41 @@ func (v *Value[T]) decode(stored client.GetResponse) (T, error) {
 func (v *Value[T]) encode(value *T) ([]byte, error) {
 	data, err := json.Marshal(value)
 	if err != nil {
-		return nil, invalid.Errorf("the value for %q has no JSON form: %w", v.key, err)
+		return nil, fmt.Errorf("%w: the value for %q has no JSON form: %w", client.ErrInvalidRequest, v.key, err)
 	}
 	return data, nil
 }
+
+// Observe returns a copy of the value in this process, once it has read that. The copy is a [Mirror]
+// of one key, and must be closed.
+func (v *Value[T]) Observe(ctx context.Context) (*ObservedValue[T], error) {
+	m, err := newMirror(ctx, v.client, client.Key(v.key))
+	if err != nil {
+		return nil, err
+	}
+	return &ObservedValue[T]{v, m}, nil
+}
+
+// ObservedValue is a copy of a [Value] in this process.
+type ObservedValue[T any] struct {
+	value  *Value[T]
+	mirror *Mirror
+}
+
+// Get is [Value.Get] from memory. Each call decodes a T of its own.
+func (o *ObservedValue[T]) Get() (T, error) {
+	e, found := o.mirror.Get(o.value.key)
+	return o.value.decode(client.GetResponse{Entry: e, Found: found})
+}
+
+// Changed is [Mirror.Changed].
+func (o *ObservedValue[T]) Changed() <-chan struct{} { return o.mirror.Changed() }
+
+// Staleness is [Mirror.Staleness].
+func (o *ObservedValue[T]) Staleness() time.Duration { return o.mirror.Staleness() }
+
+// Err is [Mirror.Err].
+func (o *ObservedValue[T]) Err() error { return o.mirror.Err() }
+
+// Close is [Mirror.Close].
+func (o *ObservedValue[T]) Close() { o.mirror.Close() }

@@ -2,6 +2,7 @@ package nearcache
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -9,26 +10,30 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/client/internal/affinity"
 	"github.com/quorate-kv/quorate/client/internal/bridge"
-	"github.com/quorate-kv/quorate/client/internal/invalid"
 )
 
 var (
-	hooks        = bridge.Borrow[*client.Client, client.CallOption, client.GetResponse]()
+	hooks        = bridge.Client.(bridge.Hooks[*client.Client, client.CallOption, client.Condition, client.Operation, *client.Lease, client.GetResponse])
 	linearizable = client.WithConsistency(client.Quorum)
 	errClosed    = fmt.Errorf("%w: %w: its cache was closed; make a new one", client.ErrUnavailable, client.ErrClosed)
 )
 
 // Cache holds keys of one prefix. It is safe for concurrent use.
 type Cache struct {
-	client *client.Client
-	config Config
-	table  *table
-	keeper keeper
-	close  func() error
-	closed atomic.Bool
-	hits   counter
-	misses atomic.Int64
+	client   *client.Client
+	config   Config
+	table    *table
+	protocol protocol
+	hits     counter
+	misses   atomic.Int64
+
+	stop     context.CancelFunc // ends run
+	running  sync.WaitGroup
+	closing  atomic.Bool   // Close has been called
+	closed   chan struct{} // closed once the first Close has finished
+	closeErr error         // set before that
 }
 
 // New returns an empty cache once the cluster has accepted it. Ctx bounds only that.
@@ -37,35 +42,36 @@ func New(ctx context.Context, c *client.Client, config Config) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	cache := &Cache{client: c, config: config, table: newTable(config.MaxBytes)}
-	cache.keeper = &registrar{client: c, config: config, table: cache.table}
+	cache := &Cache{client: c, config: config, table: newTable(config.MaxBytes), closed: make(chan struct{})}
+	cache.protocol = &coherentProtocol{client: c, config: config, table: cache.table}
 	if config.Weak {
-		cache.keeper = &follower{client: c, config: config, table: cache.table}
+		cache.protocol = &weakProtocol{client: c, config: config, table: cache.table}
 	}
-	if err := cache.keeper.open(ctx); err != nil {
+	if err := cache.protocol.open(ctx); err != nil {
 		return nil, err
 	}
-
-	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var running sync.WaitGroup
-	running.Go(func() { cache.keep(ctx) })
-	cache.close = sync.OnceValue(func() error {
-		cache.closed.Store(true)
-		cache.table.close() // before the leader may let writes go
-		stop()
-		running.Wait()
-		return cache.keeper.close()
-	})
+	ctx, cache.stop = context.WithCancel(context.WithoutCancel(ctx))
+	cache.running.Go(func() { cache.run(ctx) })
 	return cache, nil
 }
 
 // Close ends the cache. An error means only that the cluster could not be told, so
 // writes to its keys may wait for its TTL.
-func (c *Cache) Close() error { return c.close() }
+func (c *Cache) Close() error {
+	if !c.closing.Swap(true) {
+		c.table.close() // before the leader may let writes go
+		c.stop()
+		c.running.Wait()
+		c.closeErr = c.protocol.close()
+		close(c.closed)
+	}
+	<-c.closed // a wait in sync.Once would keep simulated time from going on
+	return c.closeErr
+}
 
 // Staleness bounds the age of a hit: it reflects every write that was answered longer
 // ago than this. It is 0 unless the cache is weak.
-func (c *Cache) Staleness() time.Duration { return c.keeper.staleness() }
+func (c *Cache) Staleness() time.Duration { return c.protocol.staleness() }
 
 // Get reads a key, from memory if it can. An absent key is no error, and is cached too.
 // Unless the cache is weak, the read is linearizable whatever the client's level.
@@ -85,11 +91,12 @@ func (c *Cache) Get(ctx context.Context, key string) (client.GetResponse, error)
 }
 
 func (c *Cache) admit(key string) error {
-	if c.closed.Load() {
+	if c.closing.Load() {
 		return errClosed
 	}
 	if !strings.HasPrefix(key, c.config.Prefix) {
-		return invalid.Errorf("the key %.80q does not have the cache's prefix %.80q; use the client for it", key, c.config.Prefix)
+		return fmt.Errorf("%w: the key %.80q does not have the cache's prefix %.80q; use the client for it",
+			client.ErrInvalidRequest, key, c.config.Prefix)
 	}
 	return nil
 }
@@ -123,10 +130,12 @@ func (c *Cache) load(ctx context.Context, key string) (client.GetResponse, error
 func (c *Cache) fill(ctx context.Context, f *fill) {
 	var l *line
 	key := strings.Clone(f.key) // the caller's may be part of something large
-	if f.tenure == nil {
+	if f.subscription != nil {
+		f.state, l, f.err = c.protocol.fetch(ctx, key, f.subscription)
+	}
+	// The protocol is about to learn too that the subscription is lost.
+	if f.subscription == nil || errors.Is(f.err, client.ErrLeaseNotFound) || errors.Is(f.err, affinity.ErrOtherCluster) {
 		f.state, f.err = c.client.Get(ctx, key, linearizable)
-	} else {
-		f.state, l, f.err = c.keeper.fetch(ctx, key, f.tenure)
 	}
 	f.abandoned = f.err != nil && ctx.Err() != nil
 	c.table.finish(f, l)

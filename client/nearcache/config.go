@@ -2,9 +2,10 @@ package nearcache
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
-	"github.com/quorate-kv/quorate/client/internal/invalid"
+	"github.com/quorate-kv/quorate/client"
 )
 
 const (
@@ -32,11 +33,12 @@ type Config struct {
 func (c Config) complete() (Config, error) {
 	switch {
 	case c.MaxBytes < 0 || c.MaxStaleness < 0:
-		return c, invalid.Errorf("MaxBytes is %d and MaxStaleness is %v; neither may be negative", c.MaxBytes, c.MaxStaleness)
+		return c, fmt.Errorf("%w: MaxBytes is %d and MaxStaleness is %v; neither may be negative",
+			client.ErrInvalidRequest, c.MaxBytes, c.MaxStaleness)
 	case c.Weak && c.TTL != 0:
-		return c, invalid.Errorf("a weak cache has no TTL; set MaxStaleness instead")
+		return c, fmt.Errorf("%w: a weak cache has no TTL; set MaxStaleness instead", client.ErrInvalidRequest)
 	case !c.Weak && c.MaxStaleness != 0:
-		return c, invalid.Errorf("a coherent cache is never stale; set Weak, or leave MaxStaleness out")
+		return c, fmt.Errorf("%w: a coherent cache is never stale; set Weak, or leave MaxStaleness out", client.ErrInvalidRequest)
 	}
 	c.MaxBytes, c.TTL = cmp.Or(c.MaxBytes, defaultMaxBytes), cmp.Or(c.TTL, defaultTTL).Truncate(time.Millisecond)
 	return c, nil

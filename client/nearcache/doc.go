@@ -1,7 +1,7 @@
 // Package nearcache keeps the keys under a prefix in a process's own memory, and has the
 // cluster keep them coherent.
 //
-// A hit is linearizable: once a write to a key is visible to anyone, through any door,
+// A hit is linearizable: once a write to a key is visible to anyone, through any API,
 // no cache returns the older entry. That assumes only that the monotonic clocks of the
 // cache and the nodes run at rates within one percent of each other, and that the wall
 // clock goes on while the host is suspended.

@@ -35,29 +35,14 @@ func (s State) String() string {
 	return names[s]
 }
 
-// tenure is an unbroken time in which the cache hears of every change to its lines: one
-// registration, or one watch.
-type tenure struct {
-	cache int64                   // the registration's id
-	ends  atomic.Pointer[instant] // no hits from then on, unless it is extended
-}
-
-func newTenure(cache int64, ends instant) *tenure {
-	t := &tenure{cache: cache}
-	t.extend(ends)
-	return t
-}
-
-func (t *tenure) extend(ends instant) { t.ends.Store(&ends) }
-
 // line is the state of a key, and the right to answer with it.
 type line struct {
 	// These never change once the line is in the table, so hits take no lock.
-	key     string
-	state   client.GetResponse
-	expires instant // with its entry, or never
-	tenure  *tenure
-	grant   *pb.CacheLine // nil in a weak cache
+	key          string
+	state        client.GetResponse
+	expires      instant // with its entry, or never
+	subscription *subscription
+	grant        *pb.CacheLine // nil in a weak cache
 
 	used atomic.Bool // since eviction last looked at it
 
@@ -67,8 +52,8 @@ type line struct {
 }
 
 // newLine returns a line for the answer to a request that was sent at the given time.
-func newLine(key string, state client.GetResponse, sent instant, t *tenure) *line {
-	l := &line{key: key, state: state, expires: never, tenure: t}
+func newLine(key string, state client.GetResponse, sent instant, sub *subscription) *line {
+	l := &line{key: key, state: state, expires: never, subscription: sub}
 	if state.TTL > 0 || state.Lease != 0 {
 		l.expires = sent.countdown(state.TTLLeft)
 	}
@@ -76,7 +61,7 @@ func newLine(key string, state client.GetResponse, sent instant, t *tenure) *lin
 }
 
 func (l *line) goodAt(t instant) bool {
-	return t.before(*l.tenure.ends.Load()) && t.before(l.expires)
+	return t.before(*l.subscription.ends.Load()) && t.before(l.expires) && !l.subscription.pin.Stale()
 }
 
 func (l *line) size() int {

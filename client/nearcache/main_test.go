@@ -3,7 +3,6 @@ package nearcache_test
 import (
 	"context"
 	"errors"
-	"flag"
 	"testing"
 	"time"
 
@@ -14,16 +13,10 @@ import (
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
-// longestTTL keeps a cache from lapsing on a busy machine.
+// longestTTL is the most that a cache may ask for.
 const longestTTL = 4 * time.Second
 
-func TestMain(m *testing.M) {
-	// The slow tests wait for elections and TTLs, so more of them than cores can run at once.
-	if err := flag.Set("test.parallel", "6"); err != nil {
-		panic(err)
-	}
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // world is a test with a cluster of its own, and a client that has no cache.
 type world struct {
@@ -34,9 +27,6 @@ type world struct {
 }
 
 func newWorld(tb testing.TB, nodes int) *world {
-	if t, ok := tb.(*testing.T); ok {
-		t.Parallel()
-	}
 	cluster := servertest.Start(tb, servertest.Config{Nodes: nodes})
 	ctx, cancel := context.WithTimeout(tb.Context(), time.Minute)
 	tb.Cleanup(cancel)

@@ -3,6 +3,7 @@ package nearcache_test
 import (
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -21,7 +22,7 @@ type mute struct {
 }
 
 func (w *world) mute(node int) mute {
-	conn, err := grpc.NewClient(w.cluster.Endpoints()[node], grpc.WithTransportCredentials(insecure.NewCredentials()))
+	conn, err := grpc.NewClient(w.cluster.Endpoints()[node], grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithContextDialer(w.cluster.Dial))
 	w.ok(nil, err)
 	w.Cleanup(func() { conn.Close() })
 	m := mute{world: w, service: pb.NewCacheServiceClient(conn), opened: time.Now()}
@@ -32,20 +33,22 @@ func (w *world) mute(node int) mute {
 	return m
 }
 
-// await returns the first news that pass a test, and does not answer them.
-func (m mute) await(what string, wanted func(*pb.PollCacheResponse) bool) (news *pb.PollCacheResponse) {
+// await returns the first notices that pass a test, and does not answer them.
+func (m mute) await(what string, wanted func(*pb.PollCacheResponse) bool) (notices *pb.PollCacheResponse) {
 	m.until(what, func() bool {
-		news, _ = m.service.PollCache(m.ctx, &pb.PollCacheRequest{Cache: m.id}) // it fails while leaders change
-		return wanted(news)
+		notices, _ = m.service.PollCache(m.ctx, &pb.PollCacheRequest{Cache: m.id}) // it fails while leaders change
+		return wanted(notices)
 	})
-	return news
+	return notices
 }
 
-// answer acknowledges news. It does not wait for the poll, which goes on waiting for more.
-func (m mute) answer(news *pb.PollCacheResponse) {
+// answer acknowledges notices. It does not wait for the poll, which goes on waiting for more.
+func (m mute) answer(notices *pb.PollCacheResponse) {
 	var poll sync.WaitGroup
 	m.Cleanup(poll.Wait)
-	poll.Go(func() { _, _ = m.service.PollCache(m.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: news.Position}) })
+	poll.Go(func() {
+		_, _ = m.service.PollCache(m.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: notices.Position})
+	})
 }
 
 // holdWrite starts a write to the key, and returns once the leader holds it.
@@ -55,7 +58,7 @@ func (m mute) holdWrite() *errgroup.Group {
 		_, err := m.plain.Add(m.ctx, "k", 1)
 		return err
 	})
-	m.await("the write is held", func(news *pb.PollCacheResponse) bool { return len(news.GetDrop()) > 0 })
+	m.await("the write is held", func(notices *pb.PollCacheResponse) bool { return len(notices.GetDrop()) > 0 })
 	return write
 }
 
@@ -71,35 +74,39 @@ func (m mute) unchanged() {
 }
 
 func TestADeadCacheDelaysOnlyItsOwnKeysAndCannotRenewMeanwhile(t *testing.T) {
-	w := newWorld(t, 1)
-	m := w.mute(0)
-	write := m.holdWrite()
-	w.put("k2", "under its prefix, but not held")
-	m.unchanged()
-	if _, err := m.service.RenewCache(w.ctx, &pb.RenewCacheRequest{Cache: m.id}); err == nil {
-		t.Fatal("it was renewed while it owed an answer")
-	}
-	w.ok(nil, write.Wait())
-	if waited := time.Since(m.opened); waited < longestTTL {
-		t.Fatalf("the write went ahead after %v, before the cache had lapsed", waited)
-	}
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, 1)
+		m := w.mute(0)
+		write := m.holdWrite()
+		w.put("k2", "under its prefix, but not held")
+		m.unchanged()
+		if _, err := m.service.RenewCache(w.ctx, &pb.RenewCacheRequest{Cache: m.id}); err == nil {
+			t.Fatal("it was renewed while it owed an answer")
+		}
+		w.ok(nil, write.Wait())
+		if waited := time.Since(m.opened); waited < longestTTL {
+			t.Fatalf("the write went through after %v, before the cache had lapsed", waited)
+		}
+	})
 }
 
 func TestAWriteHeldInOneTermIsHeldAndClearedAgainInTheNext(t *testing.T) {
-	w := newWorld(t, 3)
-	m := w.mute(w.cluster.Leader())
-	write := m.holdWrite()
-	old := m.await("there is a notice", func(news *pb.PollCacheResponse) bool { return news != nil })
-	w.ok(w.plain.TransferLeader(w.ctx, ""))
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, 3)
+		m := w.mute(w.cluster.Leader())
+		write := m.holdWrite()
+		old := m.await("there is a notice", func(notices *pb.PollCacheResponse) bool { return notices != nil })
+		w.ok(w.plain.TransferLeader(w.ctx, ""))
 
-	news, err := m.service.PollCache(w.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: old.Position})
-	if err != nil {
-		news = m.await("the new leader speaks", (*pb.PollCacheResponse).GetDropAll)
-	}
-	same(w, "told to drop all", news.DropAll, true)
-	m.unchanged()
-	m.answer(news)
-	w.ok(nil, write.Wait())
-	w.ok(m.service.RenewCache(w.ctx, &pb.RenewCacheRequest{Cache: m.id})) // so the answer freed the write, not a lapse
-	w.reads(w.cache(""), "k", "1")
+		notices, err := m.service.PollCache(w.ctx, &pb.PollCacheRequest{Cache: m.id, Answered: old.Position})
+		if err != nil {
+			notices = m.await("the new leader speaks", (*pb.PollCacheResponse).GetDropAll)
+		}
+		same(w, "told to drop all", notices.DropAll, true)
+		m.unchanged()
+		m.answer(notices)
+		w.ok(nil, write.Wait())
+		w.ok(m.service.RenewCache(w.ctx, &pb.RenewCacheRequest{Cache: m.id})) // so the answer freed the write, not a lapse
+		w.reads(w.cache(""), "k", "1")
+	})
 }

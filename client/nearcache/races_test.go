@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -15,9 +16,9 @@ import (
 // script is a cache in a bubble, whose fills the test answers.
 type script struct {
 	*testing.T
-	keeper  // only fetch is called
-	cache   *Cache
-	answers chan answer
+	protocol // only fetch is called
+	cache    *Cache
+	answers  chan answer
 }
 
 type answer struct {
@@ -28,13 +29,13 @@ type answer struct {
 func scripted(t *testing.T, test func(*script)) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &script{T: t, answers: make(chan answer)}
-		s.cache = &Cache{table: newTable(3 * (lineOverheadBytes + 1)), keeper: s}
-		s.cache.table.begin(newTenure(1, now().countdown(time.Hour)))
+		s.cache = &Cache{table: newTable(3 * (lineOverheadBytes + 1)), protocol: s}
+		s.cache.table.begin(newSubscription(1, now().countdown(time.Hour)))
 		test(s)
 	})
 }
 
-func (s *script) fetch(ctx context.Context, key string, t *tenure) (client.GetResponse, *line, error) {
+func (s *script) fetch(ctx context.Context, key string, t *subscription) (client.GetResponse, *line, error) {
 	sent := now()
 	select {
 	case a := <-s.answers:
@@ -95,22 +96,22 @@ func TestConcurrentMissesOfAKeyMakeOneRequest(t *testing.T) {
 	})
 }
 
-func TestASpoiledFillLeavesNoLineAndThoseWhoJoinedItReadAgain(t *testing.T) {
-	for name, spoil := range map[string]func(*table){
-		"notice":           func(t *table) { t.obey(&pb.PollCacheResponse{Drop: [][]byte{[]byte("k")}}) },
-		"new leader":       func(t *table) { t.obey(&pb.PollCacheResponse{DropAll: true}) },
-		"new registration": func(t *table) { t.begin(newTenure(2, never)) },
+func TestAnInvalidatedFillLeavesNoLineAndThoseWhoJoinedItReadAgain(t *testing.T) {
+	for name, invalidate := range map[string]func(*table){
+		"notice":           func(t *table) { t.applyNotices(&pb.PollCacheResponse{Drop: [][]byte{[]byte("k")}}) },
+		"new leader":       func(t *table) { t.applyNotices(&pb.PollCacheResponse{DropAll: true}) },
+		"new registration": func(t *table) { t.begin(newSubscription(2, never)) },
 		"own write":        func(t *table) { t.endWrite("k", t.beginWrite("k")) },
 		"no line":          nil,
 	} {
 		t.Run(name, func(t *testing.T) {
 			scripted(t, func(s *script) {
 				first := s.get(s.Context(), "k")
-				if spoil != nil {
-					spoil(s.cache.table)
+				if invalidate != nil {
+					invalidate(s.cache.table)
 				}
 				second, third := s.get(s.Context(), "k"), s.get(s.Context(), "k")
-				s.answer(answer{entry: client.Entry{Version: 1}, noLine: spoil == nil})
+				s.answer(answer{entry: client.Entry{Version: 1}, noLine: invalidate == nil})
 				s.expect("the fill's own caller", first(), 1)
 				s.expect("state", s.cache.State("k"), Invalid)
 				s.answer(answer{entry: client.Entry{Version: 2}, noLine: true}) // it began after both calls
@@ -123,18 +124,18 @@ func TestASpoiledFillLeavesNoLineAndThoseWhoJoinedItReadAgain(t *testing.T) {
 func TestAMissOutlivesTheCallerWhoseFillItJoined(t *testing.T) {
 	scripted(t, func(s *script) {
 		ctx, cancel := context.WithCancel(s.Context())
-		impatient, patient := s.get(ctx, "k"), s.get(s.Context(), "k")
+		cancelled, waiting := s.get(ctx, "k"), s.get(s.Context(), "k")
 		cancel()
-		s.expect("the caller that gave up", impatient(), -1)
+		s.expect("the caller that gave up", cancelled(), -1)
 		s.answer(at(3))
-		s.expect("the other", patient(), 3)
+		s.expect("the other", waiting(), 3)
 	})
 }
 
 func TestANoticeOfSharingMayOvertakeItsFill(t *testing.T) {
 	scripted(t, func(s *script) {
 		s.get(s.Context(), "k")
-		s.cache.table.obey(&pb.PollCacheResponse{Shared: [][]byte{[]byte("k")}})
+		s.cache.table.applyNotices(&pb.PollCacheResponse{Shared: [][]byte{[]byte("k")}})
 		s.answer(at(1))
 		s.expect("state", s.cache.State("k"), Shared)
 	})
@@ -166,7 +167,7 @@ func TestALineEndsWithItsRegistrationByEitherClock(t *testing.T) {
 	})
 }
 
-func TestEvictionSparesLinesInUseAndReleasesTheOthers(t *testing.T) {
+func TestEvictionKeepsLinesInUseAndReleasesTheOthers(t *testing.T) {
 	scripted(t, func(s *script) {
 		for _, key := range []string{"a", "b", "c"} {
 			s.hold(key, client.Entry{})
@@ -194,6 +195,36 @@ func TestAWriteThatMayNotHaveReachedTheLeaderReleasesItsLineByPoll(t *testing.T)
 			s.hold("k", client.Entry{})
 			s.expect("error", s.cache.modify("k", func(client.CallOption) error { return outcome }), outcome)
 			s.expect("releases", len(s.cache.table.nextReleased()), want)
+		}
+	})
+}
+
+// slowClose is a protocol whose close takes a second, and fails.
+type slowClose struct {
+	protocol
+	calls int
+}
+
+func (p *slowClose) close() error {
+	p.calls++
+	time.Sleep(time.Second)
+	return client.ErrUnavailable
+}
+
+func TestEveryCloseWaitsForTheFirstAndGetsItsError(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow, began := new(slowClose), time.Now()
+		cache := &Cache{table: newTable(1), protocol: slow, stop: func() {}, closed: make(chan struct{})}
+		var callers sync.WaitGroup
+		for range 3 {
+			callers.Go(func() {
+				if err := cache.Close(); !errors.Is(err, client.ErrUnavailable) || time.Since(began) != time.Second {
+					t.Errorf("got %v after %v", err, time.Since(began))
+				}
+			})
+		}
+		if callers.Wait(); slow.calls != 1 {
+			t.Errorf("the protocol was closed %d times", slow.calls)
 		}
 	})
 }

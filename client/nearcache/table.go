@@ -10,26 +10,26 @@ import (
 // table has a cache's lines and the fills and writes under way, and makes every change
 // of state. It does no I/O.
 type table struct {
-	mu       sync.Mutex
-	lines    lines
-	tenure   *tenure          // nil while nothing can be cached
-	closed   bool             // no tenure begins any more
-	fills    map[string]*fill // one a key, so that the leader lists the grant that is kept
-	begun    uint64           // how many fills there have been
-	writes   map[string]int   // of this cache, under way
-	released releases
-	counts   Stats // but for the hits, and what follows from the lines
+	mu           sync.Mutex
+	lines        lines
+	subscription *subscription    // nil while nothing can be cached
+	closed       bool             // no subscription begins any more
+	fills        map[string]*fill // one a key, so that the leader lists the grant that is kept
+	begun        uint64           // how many fills there have been
+	writes       map[string]int   // of this cache, under way
+	released     releases
+	counts       Stats // but for the hits, and what follows from the lines
 }
 
 // fill is one read of a key from the cluster.
 type fill struct {
-	key    string
-	number uint64
-	tenure *tenure // nil if it can get no line
+	key          string
+	number       uint64
+	subscription *subscription // nil if it can get no line
 
 	// The table's lock guards these.
-	spoiled bool // its line must not be kept
-	shared  bool
+	invalidated bool // its line must not be kept
+	shared      bool
 
 	done      chan struct{} // closed once the rest is set
 	state     client.GetResponse
@@ -73,7 +73,7 @@ func (t *table) join(key string) (f *fill, mine bool) {
 	t.begun++
 	f = &fill{key: key, number: t.begun, done: make(chan struct{})}
 	if t.writes[key] == 0 {
-		f.tenure = t.tenure
+		f.subscription = t.subscription
 	}
 	t.fills[key] = f
 	return f, true
@@ -86,15 +86,15 @@ func (t *table) lastFill() uint64 {
 	return t.begun
 }
 
-// finish ends a fill, and keeps its line, if it has one and nothing has spoiled it.
+// finish ends a fill, and keeps its line, if it has one and nothing has invalidated it.
 func (t *table) finish(f *fill, l *line) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	defer close(f.done)
 	delete(t.fills, f.key)
 	switch {
-	case l == nil || l.tenure != t.tenure:
-	case f.spoiled || l.size() > t.lines.maxBytes:
+	case l == nil || l.subscription != t.subscription:
+	case f.invalidated || l.size() > t.lines.maxBytes:
 		t.released.add(l)
 	default:
 		for t.lines.bytes+l.size() > t.lines.maxBytes {
@@ -133,35 +133,35 @@ func (t *table) invalidate(key string) {
 	}
 }
 
-// obey acts on the leader's notices. Once it has returned, they may be answered.
-func (t *table) obey(news *pb.PollCacheResponse) {
-	for _, key := range news.GetDrop() {
+// applyNotices acts on the leader's notices. Once it has returned, they may be answered.
+func (t *table) applyNotices(notices *pb.PollCacheResponse) {
+	for _, key := range notices.GetDrop() {
 		t.invalidate(string(key))
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if news.GetDropAll() {
+	if notices.GetDropAll() {
 		t.counts.Invalidations += int64(t.lines.queue.Len())
 		t.takeAll()
 	}
-	for _, key := range news.GetShared() {
+	for _, key := range notices.GetShared() {
 		if l := t.lines.get(string(key)); l != nil {
 			l.shared = true
 		} else if f := t.fills[string(key)]; f != nil {
 			f.shared = true
 		}
 	}
-	t.counts.Peers = int(news.GetPeers())
+	t.counts.Peers = int(notices.GetPeers())
 }
 
-// begin drops all that the last tenure had, and starts the next, or none if that is nil.
-func (t *table) begin(next *tenure) {
+// begin drops all that the last subscription had, and starts the next, or none if that is nil.
+func (t *table) begin(next *subscription) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.takeAll()
-	t.tenure, t.released, t.counts.Peers = nil, releases{}, 0
+	t.subscription, t.released, t.counts.Peers = nil, releases{}, 0
 	if !t.closed {
-		t.tenure = next
+		t.subscription = next
 	}
 }
 
@@ -180,10 +180,10 @@ func (t *table) nextReleased() []*pb.CacheLine {
 	return t.released.next()
 }
 
-// take removes a key's line and spoils its fill. It needs t.mu held.
+// take removes a key's line and invalidates its fill. It needs t.mu held.
 func (t *table) take(key string) *line {
 	if f := t.fills[key]; f != nil {
-		f.spoiled = true
+		f.invalidated = true
 	}
 	return t.lines.remove(key)
 }
@@ -191,7 +191,7 @@ func (t *table) take(key string) *line {
 // takeAll needs t.mu held.
 func (t *table) takeAll() {
 	for _, f := range t.fills {
-		f.spoiled = true
+		f.invalidated = true
 	}
 	t.lines.clear()
 }

@@ -65,9 +65,9 @@ func write[R any](ctx context.Context, c *Cache, key string, opts []client.CallO
 func (c *Cache) modify(key string, send func(release client.CallOption) error) error {
 	held := c.table.beginWrite(key)
 	defer func() { c.table.endWrite(key, held) }()
-	release := hooks.Release(nil)
+	release := hooks.WithReleasedLine(nil, nil)
 	if held != nil {
-		release = hooks.Release(held.grant)
+		release = hooks.WithReleasedLine(held.grant, &held.subscription.pin)
 	}
 	err := send(release)
 	if err == nil {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
@@ -26,17 +27,17 @@ func TestAClusterGrowsAndShrinksUnderLoadWithoutFailingACall(t *testing.T) {
 	n1, n2, n3 := startSites(t, 1)[0], newSite(t).serve(), newSite(t).serve()
 	load := loadOn(n1, n2, n3)
 	load.awaitMore(8)
-	n1.cluster("remove", "n1").fails(exitUsage, "only voter")
-	n1.cluster("transfer-leader").fails(exitUsage, "no follower")
-	n2.cluster("add", n3.address).ends(exitUsage, "blank itself")
+	n1.cluster("remove", "n1").fails(exit.Usage, "only voter")
+	n1.cluster("transfer-leader").fails(exit.Usage, "no follower")
+	n2.cluster("add", n3.address).ends(exit.Usage, "blank itself")
 
-	n1.cluster("add", n2.address).ends(exitOK, "n2 has caught up, and is a follower")
-	n1.cluster("add", n3.address, "--learner").ends(exitOK, `n3 +\S+ +learner`)
+	n1.cluster("add", n2.address).ends(exit.OK, "n2 has caught up, and is a follower")
+	n1.cluster("add", n3.address, "--learner").ends(exit.OK, `n3 +\S+ +learner`)
 	n3.hasMembers("n1", "n2", "n3*")
 	n3.awaitVerdict("^healthy: it cannot take a failure")
 	n3.do("get", "counter").succeeds()
-	n1.cluster("transfer-leader", "n3").fails(exitUsage, "not a voter")
-	n1.cluster("add", n2.address, "--learner").ends(exitUsage, "voter already")
+	n1.cluster("transfer-leader", "n3").fails(exit.Usage, "not a voter")
+	n1.cluster("add", n2.address, "--learner").ends(exit.Usage, "voter already")
 	for range 2 { // the second changes nothing
 		n2.cluster("add", n3.address).succeeds()
 	}
@@ -46,16 +47,16 @@ func TestAClusterGrowsAndShrinksUnderLoadWithoutFailingACall(t *testing.T) {
 
 	for _, args := range [][]string{{"n3"}, {}, {"n1"}} {
 		before := n1.awaitVerdict("^healthy").Leader
-		heir := resultOf[transferResult](n2.cluster("transfer-leader", append(args, "-o", "json")...)).Leader
-		if len(args) == 0 && heir == before || len(args) > 0 && heir != args[0] {
-			t.Errorf("transfer-leader %v went from %s to %s", args, before, heir)
+		transferee := resultOf[struct{ Leader string }](n2.cluster("transfer-leader", append(args, "-o", "json")...)).Leader
+		if len(args) == 0 && transferee == before || len(args) > 0 && transferee != args[0] {
+			t.Errorf("transfer-leader %v went from %s to %s", args, before, transferee)
 		}
-		waitUntil(t, heir+" to lead", func() bool { return n1.awaitVerdict("").Leader == heir })
+		waitUntil(t, transferee+" to lead", func() bool { return n1.awaitVerdict("").Leader == transferee })
 		load.awaitMore(8)
 	}
 
-	n1.cluster("remove", "n9").fails(exitUsage, "choose from n1, n2, n3")
-	n1.cluster("remove", "n1").ends(exitOK, "n1 is removed") // the leader, through itself
+	n1.cluster("remove", "n9").fails(exit.Usage, "choose from n1, n2, n3")
+	n1.cluster("remove", "n1").ends(exit.OK, "n1 is removed") // the leader, through itself
 	n2.hasMembers("n2", "n3")
 	load.awaitMore(8)
 	n1.await("not a member")
@@ -71,16 +72,16 @@ func TestABlankNodeReplacesADeadMemberWithItsAddressOrName(t *testing.T) {
 
 	n3.wipe().serve()
 	n1.awaitVerdict("^degraded: no answer from n3, and it cannot take a failure")
-	n1.cluster("status").ends(exitOK, "n3 .*unreachable: .*blank node", `\ndegraded: .*quorate cluster add.\n\z`)
-	n1.cluster("remove", "n2").fails(exitUsage, "1 of 2 voters would be running")
-	n1.cluster("transfer-leader", "n3").fails(exitUsage, "unreachable")
-	n1.cluster("add", n3.address, "--endpoints", n3.address+","+n1.address).ends(exitOK, "replaces the dead member n3", "n3 has caught up")
+	n1.cluster("status").ends(exit.OK, "n3 .*unreachable: .*blank node", `\ndegraded: .*quorate cluster add.\n\z`)
+	n1.cluster("remove", "n2").fails(exit.Usage, "1 of 2 voters would be running")
+	n1.cluster("transfer-leader", "n3").fails(exit.Usage, "unreachable")
+	n1.cluster("add", n3.address, "--endpoints", n3.address+","+n1.address).ends(exit.OK, "replaces the dead member n3", "n3 has caught up")
 	n3.has("k", "v")
 
 	twin := newSite(t).serve("--name", "n2")
-	n1.cluster("add", twin.address).ends(exitUsage, "n2 is running")
+	n1.cluster("add", twin.address).ends(exit.Usage, "n2 is running")
 	n2.kill()
-	n1.cluster("add", twin.address).ends(exitOK, "replaces the dead member n2, which was at "+n2.address)
+	n1.cluster("add", twin.address).ends(exit.OK, "replaces the dead member n2, which was at "+n2.address)
 	twin.hasMembers("n1", "n2", "n3")
 
 	n2.serve().await("not a member")
@@ -98,26 +99,26 @@ func TestWithTwoOfThreeWipedAChangeOfMembersLeadsToRecovery(t *testing.T) {
 
 	flags := []string{"--endpoints", addressesOf(sites...), "--timeout", "300ms"}
 	add, remove := n1.cluster("add", append(flags, n2.address)...), n1.cluster("remove", append(flags, "n2")...)
-	add.ends(exitUnavailable, "no quorum: 1 of 3 .*quorate cluster recover")
-	remove.fails(exitUnavailable, "no quorum: 1 of 3 .*quorate cluster recover")
+	add.ends(exit.Unavailable, "no quorum: 1 of 3 .*quorate cluster recover")
+	remove.fails(exit.Unavailable, "no quorum: 1 of 3 .*quorate cluster recover")
 }
 
 func TestANodeThatCannotBeAddedIsToldWhyAndHarmsNothing(t *testing.T) {
 	t.Parallel()
 	n1, stranger := startSites(t, 1)[0], startSites(t, 1)[0]
-	n1.cluster("add", stranger.address).ends(exitUsage, "empty its data directory")
-	n1.cluster("add", "nowhere").ends(exitUsage, "not host:port")
-	n1.cluster("add", freeAddress(t), "--timeout", "100ms").ends(exitUnavailable, "new node does not answer.*quorate serve")
+	n1.cluster("add", stranger.address).ends(exit.Usage, "empty its data directory")
+	n1.cluster("add", "nowhere").ends(exit.Usage, "not host:port")
+	n1.cluster("add", freeAddress(t), "--timeout", "100ms").ends(exit.Unavailable, "new node does not answer.*quorate serve")
 
 	hidden := newSite(t).serve("--peer-advertise", freeAddress(t))
 	adding := n1.cluster("add", hidden.address)
 	adding.await("waiting for the leader to reach n2")
 	adding.interrupt()
-	adding.ends(exitUnavailable, "n2 is a learner, but the leader does not reach it.*quorate cluster remove n2")
+	adding.ends(exit.Unavailable, "n2 is a learner, but the leader does not reach it.*quorate cluster remove n2")
 	n1.do("put", "k", "v").succeeds()
 
 	hidden.kill()
-	n1.cluster("add", hidden.serve().address).ends(exitOK, "n2 has caught up, and is a follower")
+	n1.cluster("add", hidden.serve().address).ends(exit.OK, "n2 has caught up, and is a follower")
 	hidden.has("k", "v")
 }
 

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/output"
 )
 
 // processCluster is three `quorate serve` processes, formed by `quorate cluster init`.
@@ -100,7 +101,7 @@ func (l *counterLoad) checkCounter(node int) {
 	t.Helper()
 	l.stop()
 	got := startInProcess(t, "get", "counter", "--endpoints", l.cluster.endpoints[node], "--timeout", "1m").succeeds()
-	if want := decimal(l.successes.Load()); got != want {
+	if want := output.Decimal(l.successes.Load()); got != want {
 		t.Errorf("the counter is %s after %s successful updates", got, want)
 	}
 }
@@ -130,7 +131,7 @@ func TestEveryAcknowledgedWriteIsBackAfterAllNodesAreKilled(t *testing.T) {
 	for range 16 {
 		writers.Go(func() {
 			for writing.Err() == nil {
-				key := decimal(sent.Add(1))
+				key := output.Decimal(sent.Add(1))
 				if res, err := c.Put(writing, key, []byte(key)); err == nil {
 					acknowledged.Store(key, res.Version)
 				}
@@ -192,8 +193,8 @@ func TestALeaderStopsGracefullyOnSIGTERM(t *testing.T) {
 	leader := c.leader()
 	load.awaitMore(8)
 	c.nodes[leader].signal(syscall.SIGTERM).succeeds()
-	if node := c.nodes[leader]; node.logged("msg=stopping") == 0 || node.logged("without handing over") > 0 {
-		t.Error("the leader did not hand over")
+	if node := c.nodes[leader]; node.logged("msg=stopping") == 0 || node.logged("without transferring leadership") > 0 {
+		t.Error("the leader did not transfer leadership")
 	}
 	load.awaitMore(8)
 	load.checkCounter((leader + 1) % 3)

@@ -6,6 +6,9 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 )
 
 func TestDevRunsThreeNodesOnWhichItsSuggestionsWork(t *testing.T) {
@@ -13,7 +16,7 @@ func TestDevRunsThreeNodesOnWhichItsSuggestionsWork(t *testing.T) {
 	dev := startProcess(t, thisBinary, "dev", "--listen", "127.0.0.1:0")
 	welcome := dev.await(`(?s)Data +(.+) \(deleted on exit.*another terminal:(.*)Press Ctrl-C`)
 	dir, suggestions := welcome[1], welcome[2]
-	if !strings.Contains(suggestions, "export "+endpointsEnv) {
+	if !strings.Contains(suggestions, "export "+remote.EndpointsEnv) {
 		t.Fatalf("the suggestions would go to another cluster:%s", suggestions)
 	}
 	got := startProcess(t, "sh", "-ec", suggestions).succeeds()
@@ -38,5 +41,5 @@ func TestDevKeepsItsDataInADataDirectory(t *testing.T) {
 		}
 		dev.signal(os.Interrupt).succeeds()
 	}
-	startInProcess(t, "dev", "--data-dir", dir, "--listen", address, "--nodes", "1").fails(exitUsage, "was made with --nodes 3")
+	startInProcess(t, "dev", "--data-dir", dir, "--listen", address, "--nodes", "1").fails(exit.Usage, "was made with --nodes 3")
 }

@@ -14,6 +14,9 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/child"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
@@ -42,7 +45,7 @@ func (s *lockScene) check(err error) {
 
 func (s *lockScene) command(name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(s.ctx, name, args...)
-	cmd.Env = append(os.Environ(), endpointsEnv+"="+s.cluster.Endpoints()[0])
+	cmd.Env = append(os.Environ(), remote.EndpointsEnv+"="+s.cluster.Endpoints()[0])
 	return cmd
 }
 
@@ -66,13 +69,17 @@ func (s *lockScene) awaitQueue(length int) {
 type contender struct {
 	*exec.Cmd
 	scene  *lockScene
-	stdin  io.Closer
+	stdin  io.WriteCloser
 	output *bufio.Reader // standard output and standard error
 }
 
 func (s *lockScene) start(args ...string) *contender {
 	s.Helper()
-	cmd := s.command(thisBinary, args...)
+	return s.launch(s.command(thisBinary, args...))
+}
+
+func (s *lockScene) launch(cmd *exec.Cmd) *contender {
+	s.Helper()
 	stdin, err := cmd.StdinPipe()
 	s.check(err)
 	output, err := cmd.StdoutPipe()
@@ -87,7 +94,7 @@ func (s *lockScene) start(args ...string) *contender {
 // hold starts a command that prints its token and runs until its input is closed.
 func (s *lockScene) hold(args ...string) *contender {
 	s.Helper()
-	return s.start(append(args, "--", "sh", "-c", "echo $"+fencingTokenEnv+"; exec cat")...)
+	return s.start(append(args, "--", "sh", "-c", "echo $QUORATE_FENCING_TOKEN; exec cat")...)
 }
 
 // says returns the next line of output, which must have want in it.
@@ -125,11 +132,11 @@ func TestLockRunsCommandsInTurnWithRisingTokens(t *testing.T) {
 	second := s.hold("lock", "job")
 	second.says(`mutex "job" is held by "blue"; waiting`)
 	s.awaitQueue(2)
-	s.hold("lock", "job", "--no-wait").exits(exitConditionNotMet, `held by "blue"`)
-	s.hold("lock", "job", "--wait", "50ms").exits(exitConditionNotMet, "within 50ms")
+	s.hold("lock", "job", "--no-wait").exits(exit.ConditionNotMet, `held by "blue"`)
+	s.hold("lock", "job", "--wait", "50ms").exits(exit.ConditionNotMet, "within 50ms")
 
 	first.stdin.Close()
-	first.exits(exitOK, "")
+	first.exits(exit.OK, "")
 	if next := second.token(); next <= token || next != s.queue()[0].Version {
 		t.Fatalf("token %d came after %d, with the queue %+v", next, token, s.queue())
 	}
@@ -137,9 +144,9 @@ func TestLockRunsCommandsInTurnWithRisingTokens(t *testing.T) {
 
 func TestLockPassesOnTheExitCodeAndReleases(t *testing.T) {
 	s := newLockScene(t)
-	s.start("lock", "job", "--", "sh", "-c", "echo $"+heldKeyEnv+"; exit 42").exits(42, "quorate/queue/mutex/job/0")
+	s.start("lock", "job", "--", "sh", "-c", "echo $QUORATE_HELD_KEY; exit 42").exits(42, "quorate/queue/mutex/job/0")
 	s.start("lock", "job", "--", "sh", "-c", "kill -KILL $$").exits(137, "")
-	s.start("lock", "-5", "--", "echo", "-1", "--ttl", "--").exits(exitOK, "-1 --ttl --")
+	s.start("lock", "-5", "--", "echo", "-1", "--ttl", "--").exits(exit.OK, "-1 --ttl --")
 	if left := s.queue(); left != nil {
 		t.Fatalf("keys are left: %+v", left)
 	}
@@ -154,7 +161,7 @@ func TestLockForwardsSignalsAndHoldsOnUntilTheCommandEnds(t *testing.T) {
 	c.says("usr1")
 	s.check(c.Process.Signal(syscall.SIGTERM))
 	c.says("term")
-	s.hold("lock", "job", "--no-wait").exits(exitConditionNotMet, "held")
+	s.hold("lock", "job", "--no-wait").exits(exit.ConditionNotMet, "held")
 	c.stdin.Close()
 	c.exits(7, "")
 }
@@ -165,7 +172,7 @@ func TestASignalTakesAWaiterOutOfTheQueue(t *testing.T) {
 	waiter := s.hold("lock", "job")
 	s.awaitQueue(2)
 	s.check(waiter.Process.Signal(syscall.SIGTERM))
-	waiter.exits(exitBySignal+int(syscall.SIGTERM), "")
+	waiter.exits(child.ExitBySignal+int(syscall.SIGTERM), "")
 	if left := s.queue(); len(left) != 1 {
 		t.Fatalf("got keys %+v, want the holder's", left)
 	}
@@ -178,7 +185,7 @@ func TestALostLockAsksTheCommandToStop(t *testing.T) {
 	_, err := s.client.Delete(s.ctx, s.queue()[0].Key)
 	s.check(err)
 	c.says("term")
-	c.exits(exitFailure, "lease lost")
+	c.exits(exit.Failure, "lease lost")
 }
 
 func TestALockLostInAnOutageKillsWhatIsLeftOfTheGroup(t *testing.T) {
@@ -189,14 +196,14 @@ func TestALockLostInAnOutageKillsWhatIsLeftOfTheGroup(t *testing.T) {
 	s.cluster.Kill(0)
 	c.says("term")
 	s.cluster.Restart(0) // or the release would wait out its timeout
-	c.exits(exitFailure, "did not renew it")
+	c.exits(exit.Failure, "did not renew it")
 }
 
 func TestLockRunsNothingWithoutACluster(t *testing.T) {
 	s := newLockScene(t)
 	s.cluster.Kill(0)
-	s.hold("lock", "job", "--timeout", "100ms").exits(exitUnavailable, "unavailable")
-	s.hold("elect", "job", "--timeout", "100ms").exits(exitUnavailable, "unavailable")
+	s.hold("lock", "job", "--timeout", "100ms").exits(exit.Unavailable, "unavailable")
+	s.hold("elect", "job", "--timeout", "100ms").exits(exit.Unavailable, "unavailable")
 }
 
 func TestBadLockAndElectLinesAreRefused(t *testing.T) {
@@ -215,12 +222,12 @@ func TestBadLockAndElectLinesAreRefused(t *testing.T) {
 		"elect job --observe -- true":          "runs no command",
 		"elect job --value v":                  "add -- COMMAND",
 	} {
-		s.start(strings.Fields(line)...).exits(exitUsage, want)
+		s.start(strings.Fields(line)...).exits(exit.Usage, want)
 	}
-	s.hold("lock", "").exits(exitUsage, "the name is 0 bytes long")
+	s.hold("lock", "").exits(exit.Usage, "the name is 0 bytes long")
 
 	text := filepath.Join(t.TempDir(), "text")
-	s.start("lock", "job", "--", text).exits(exitNoCommand, "check the command")
+	s.start("lock", "job", "--", text).exits(127, "check the command")
 	s.check(os.WriteFile(text, nil, 0o600))
-	s.start("lock", "job", "--", text).exits(exitCannotRun, "permission denied")
+	s.start("lock", "job", "--", text).exits(126, "permission denied")
 }

@@ -18,6 +18,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 )
 
 // runPage types a page's commands into one shell, in an empty directory.
@@ -45,7 +47,21 @@ func runPage(t *testing.T, p page) error {
 
 // pagePrograms is all that a page can run. So a block that lacks its mark fails, and does not
 // install, compile or start a container.
-var pagePrograms = []string{"bash", "quorate", "curl", "jq", "gzip", "cat", "chmod", "cp", "grep", "mkdir", "rm", "sleep"}
+var pagePrograms = []string{
+	"bash", "quorate", "curl", "jq", "gzip", "cat", "chmod", "cp", "date", "grep", "mkdir", "mv", "rm", "sleep", "python3", "protoc", "grpc_python_plugin",
+}
+
+// findProgram takes the Python that Debian's packages are for.
+func findProgram(name string) (string, error) {
+	const python = "/usr/bin/python3"
+	if name != "python3" {
+		return exec.LookPath(name)
+	}
+	if err := exec.Command(python, "-c", "import grpc, google.protobuf").Run(); err != nil {
+		return "", fmt.Errorf("%s with python3-grpcio and python3-protobuf: %w", python, err)
+	}
+	return python, nil
+}
 
 // pathFor returns a directory with those of pagePrograms that a page needs.
 func pathFor(t *testing.T, p page) string {
@@ -54,7 +70,7 @@ func pathFor(t *testing.T, p page) string {
 		if program != "bash" && !slices.ContainsFunc(p.blocks, func(b block) bool { return b.isRun() && strings.Contains(b.text, program) }) {
 			continue
 		}
-		found, err := exec.LookPath(program)
+		found, err := findProgram(program)
 		if err != nil && os.Getenv("CI") == "" {
 			t.Skip(err)
 		}
@@ -103,15 +119,19 @@ type shell struct {
 func startShell(t *testing.T, path string) *shell {
 	s := &shell{t: t, dir: t.TempDir(), logs: t.TempDir(), ports: make(map[string]netip.AddrPort)}
 	s.writeFile(".curlrc", "silent\nshow-error\nconnect-to = ::127.0.0.1:\n")
-	cmd, local := exec.Command(filepath.Join(path, "bash")), s.localize(defaultAddress)
+	cmd, local := exec.Command(filepath.Join(path, "bash")), s.localize(remote.DefaultAddress)
 	cmd.Dir, cmd.SysProcAttr = s.dir, &syscall.SysProcAttr{Setpgid: true}
+	checkout, err := filepath.Abs("../..")
+	if err != nil {
+		t.Fatal(err)
+	}
 	cmd.Env = []string{
+		"CHECKOUT=" + checkout,
 		"PATH=" + path, "HOME=" + s.dir, "TMPDIR=" + s.logs, "GORACE=" + os.Getenv("GORACE"), "GOCOVERDIR=" + os.Getenv("GOCOVERDIR"),
 		"QUORATE_ENDPOINTS=" + local, "QUORATE_LISTEN=" + local,
 	}
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
-	var err error
 	if s.stdin, err = cmd.StdinPipe(); err != nil {
 		t.Fatal(err)
 	}
@@ -185,7 +205,7 @@ func (s *shell) run(b block, c shellCommand) (output string, err error) {
 		}
 	}()
 	// dev reads no variable, so its address is spelled out. A later --listen wins.
-	text, background := strings.CutSuffix(s.localize(startsDev.ReplaceAllString(c.text, "$0 --listen "+defaultAddress)), "&")
+	text, background := strings.CutSuffix(s.localize(startsDev.ReplaceAllString(c.text, "$0 --listen "+remote.DefaultAddress)), "&")
 
 	if background || strings.Contains(c.comment, "until Ctrl-C") {
 		s.send(fmt.Sprintf("%s </dev/null >%q 2>&1 &", text, log))

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/spf13/pflag"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/cli"
 )
 
 var strayMark = regexp.MustCompile(`(?m)^\s*<!-- *(not run|file|varies|setup)\b.*`)
@@ -76,7 +78,7 @@ func parseCommandLine(args []string, complete bool) error {
 	root.InitDefaultCompletionCmd()
 	root.InitDefaultHelpCmd()
 	root.InitDefaultVersionFlag()
-	cmd, rest, err := root.Find(protectNegatives(root, args))
+	cmd, rest, err := root.Find(cli.ProtectNegatives(root, args))
 	if err != nil {
 		return err
 	}
@@ -91,7 +93,7 @@ func parseCommandLine(args []string, complete bool) error {
 	switch first := flags.Arg(0); {
 	case err != nil:
 		return err
-	case cmd.HasSubCommands() && first != strings.ToUpper(first):
+	case cmd.HasSubCommands() && !strings.Contains(cmd.Use, " ") && first != strings.ToUpper(first):
 		return fmt.Errorf("unknown command %q", first)
 	case complete:
 		return cmd.ValidateArgs(flags.Args())

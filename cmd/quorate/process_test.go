@@ -14,16 +14,19 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/cli"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
 )
 
-// testPatience is how long a test waits for what must happen, on a busy machine.
-const testPatience = time.Minute
+// testTimeout is how long a test waits for what must happen, on a busy machine.
+const testTimeout = time.Minute
 
 // waitUntil polls until done reports true, less often as the wait grows.
 func waitUntil(t *testing.T, what string, done func() bool) {
 	t.Helper()
 	for began := time.Now(); !done(); time.Sleep(5*time.Millisecond + min(time.Since(began)/10, 50*time.Millisecond)) {
-		if time.Since(began) > testPatience {
+		if time.Since(began) > testTimeout {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
@@ -64,7 +67,7 @@ func startInProcess(t *testing.T, args ...string) *running {
 	r := &running{t: t, interrupt: cancel, exited: make(chan struct{})}
 	go func() {
 		defer close(r.exited)
-		r.code = run(ctx, args, strings.NewReader(""), &r.stdout, &r.stderr)
+		r.code = cli.Run(ctx, newRootCommand(), args, strings.NewReader(""), &r.stdout, &r.stderr)
 	}()
 	t.Cleanup(func() { <-r.exited })
 	return r
@@ -138,7 +141,7 @@ func (r *running) kill() { <-r.signal(os.Kill).exited }
 // succeeds waits for exit code 0, and returns the standard output.
 func (r *running) succeeds() string {
 	r.t.Helper()
-	r.exitsWith(exitOK)
+	r.exitsWith(exit.OK)
 	return r.stdout.String()
 }
 
@@ -158,8 +161,9 @@ func (r *running) fails(code int, pattern string) {
 	}
 }
 
-// portBlock is the number of ports that freeAddress finds free: enough for `quorate dev`.
-const portBlock = 3 * devPortStep
+// portBlock is the number of ports that freeAddress finds free: enough for `quorate dev`,
+// whose three nodes listen ten ports apart.
+const portBlock = 30
 
 // portBlocks deals out each block once. They lie below the ports that the system hands
 // out itself, so that none is taken while its node restarts.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
@@ -32,7 +33,7 @@ func TestScripts(t *testing.T) {
 			}
 			cluster := servertest.Start(t, config)
 			env.Values[clusterKey{}] = cluster
-			env.Setenv(endpointsEnv, strings.Join(cluster.Endpoints(), ","))
+			env.Setenv(remote.EndpointsEnv, strings.Join(cluster.Endpoints(), ","))
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){

@@ -1,12 +1,14 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 )
 
 func fileWith(t *testing.T, text string) string {
@@ -22,7 +24,7 @@ func TestAClusterWithTLSFromCertificatesToRevocation(t *testing.T) {
 	t.Parallel()
 	dir, public := filepath.Join(t.TempDir(), "tls"), t.TempDir()
 	startInProcess(t, "certs", "init", dir, "--host", "db1.example.com").succeeds()
-	startInProcess(t, "certs", "init", dir).fails(exitUsage, "never overwritten")
+	startInProcess(t, "certs", "init", dir).fails(exit.Usage, "never overwritten")
 	if err := os.Link(filepath.Join(dir, "ca.pem"), filepath.Join(public, "ca.pem")); err != nil {
 		t.Fatal(err)
 	}
@@ -32,32 +34,32 @@ func TestAClusterWithTLSFromCertificatesToRevocation(t *testing.T) {
 		return startInProcess(t, append(args, "--endpoints", address, "--tls-dir", tlsDir, "--timeout", "1m")...)
 	}
 
-	startInProcess(t, "health", address).fails(exitFailure, "is not ready")
-	startInProcess(t, "cluster", "init", address).fails(exitDenied, "takes only TLS; pass --tls-dir")
-	startInProcess(t, "cluster", "init", address, "--tls-dir", public).fails(exitDenied, "needs an admin certificate or a token")
+	startInProcess(t, "health", address).fails(exit.Failure, "is not ready")
+	startInProcess(t, "cluster", "init", address).fails(exit.Denied, "takes only TLS; pass --tls-dir")
+	startInProcess(t, "cluster", "init", address, "--tls-dir", public).fails(exit.Denied, "needs an admin certificate or a token")
 	startInProcess(t, "cluster", "init", address, "--tls-dir", dir).succeeds()
 	waitUntil(t, "the health check to pass", func() bool {
 		check := startInProcess(t, "health", address)
 		<-check.exited
-		return check.code == exitOK
+		return check.code == exit.OK
 	})
 
-	as(dir, "token", "create", "all", "--read", "").fails(exitUsage, "add --all")
+	as(dir, "token", "create", "all", "--read", "").fails(exit.Usage, "add --all")
 	secret := strings.TrimSpace(as(dir, "token", "create", "app", "--read-write", "app/", "--read", "a,b").succeeds())
 	if list := as(dir, "token", "list").succeeds(); !strings.HasSuffix(list, "\tread \"a,b\", read \"app/\", write \"app/\"\n") {
 		t.Errorf("the list is %q", list)
 	}
 	token := "--token-file=" + fileWith(t, "\ufeff"+secret+"\r\n\r\n")
 	as(public, "put", "app/k", "v", token).succeeds()
-	as(dir, "put", "other", "v", token).fails(exitDenied, `"app" may not write "other"`)
-	as("", "get", "app/k", token).fails(exitUsage, "never sent without TLS")
-	as(dir, "get", "app/k", "--token-file=").fails(exitUsage, "is empty")
+	as(dir, "put", "other", "v", token).fails(exit.Denied, `"app" may not write "other"`)
+	as("", "get", "app/k", token).fails(exit.Usage, "never sent without TLS")
+	as(dir, "get", "app/k", "--token-file=").fails(exit.Usage, "is empty")
 	misplaced := as(public, "get", "app/k", "--token-file", secret)
-	misplaced.fails(exitUsage, "looks like a token")
-	startProcess(t, "env", tlsDirEnv+"="+public, secretEnv+"="+secret, endpointsEnv+"="+address, "quorate", "get", "app/k").succeeds()
+	misplaced.fails(exit.Usage, "looks like a token")
+	startProcess(t, "env", "QUORATE_TLS_DIR="+public, "QUORATE_TOKEN="+secret, remote.EndpointsEnv+"="+address, "quorate", "get", "app/k").succeeds()
 
 	as(dir, "token", "revoke", "app").succeeds()
-	as(public, "get", "app/k", token).fails(exitDenied, "revoked")
+	as(public, "get", "app/k", token).fails(exit.Denied, "revoked")
 	node.signal(os.Interrupt).succeeds()
 	if node.logged(secret)+misplaced.logged(secret) > 0 {
 		t.Errorf("the token was printed:\n%s%s", &node.stderr, &misplaced.stderr)
@@ -73,31 +75,13 @@ func TestAPortWithoutTLSStaysOnLoopback(t *testing.T) {
 	}
 	for _, flag := range []string{"--listen", "--peer-listen", "--http-listen", "--memcached-listen"} {
 		for _, address := range []string{":0", "0.0.0.0:0", "[::]:0"} {
-			serve(flag, address).fails(exitUsage, flag+" .* --insecure")
+			serve(flag, address).fails(exit.Usage, flag+" .* --insecure")
 		}
 	}
-	startInProcess(t, "dev", "--listen", ":0").fails(exitUsage, "--insecure")
-	serve("--tls-dir", dir, "--memcached-listen", ":0", "--memcached-token-file", fileWith(t, "t")).fails(exitUsage, "--memcached-listen .* --insecure")
-	serve("--tls-dir", dir, "--memcached-listen", "127.0.0.1:0").fails(exitUsage, "pass --memcached-token-file")
-	serve("--tls-dir", t.TempDir()).fails(exitUsage, "ca.pem: no such file.*quorate certs init")
-}
-
-func TestAFlagBeatsAVariableWhichBeatsTheFile(t *testing.T) {
-	config := fileWith(t, "\ufeff# a node\r\nname: file\r\ndata-dir: file\r\nmemcached-prefix: 010\r\npprof: true\r\n")
-	t.Setenv("QUORATE_CONFIG", config)
-	t.Setenv("QUORATE_NAME", "variable")
-	t.Setenv("QUORATE_DATA_DIR", "variable")
-	t.Setenv("QUORATE_PPROF", "")
-	t.Setenv("QUORATE_TEST_CONTROL", "true")
-	cmd := newServeCommand()
-	if err := cmp.Or(cmd.ParseFlags([]string{"--name", "flag"}), completeFlags(cmd)); err != nil {
-		t.Fatal(err)
-	}
-	for flag, want := range map[string]string{"name": "flag", "data-dir": "variable", "memcached-prefix": "010", "pprof": "true", "test-control": "false"} {
-		if got := cmd.Flag(flag).Value.String(); got != want {
-			t.Errorf("--%s is %q, want %q", flag, got, want)
-		}
-	}
+	startInProcess(t, "dev", "--listen", ":0").fails(exit.Usage, "--insecure")
+	serve("--tls-dir", dir, "--memcached-listen", ":0", "--memcached-token-file", fileWith(t, "t")).fails(exit.Usage, "--memcached-listen .* --insecure")
+	serve("--tls-dir", dir, "--memcached-listen", "127.0.0.1:0").fails(exit.Usage, "pass --memcached-token-file")
+	serve("--tls-dir", t.TempDir()).fails(exit.Usage, "ca.pem: no such file.*quorate certs init")
 }
 
 func TestABadSettingIsOneLineThatSaysWhere(t *testing.T) {
@@ -115,14 +99,14 @@ func TestABadSettingIsOneLineThatSaysWhere(t *testing.T) {
 		"data-dir=d":                "line 1: this is no setting",
 		"# nothing but a comment\n": "--data-dir is missing",
 	} {
-		startInProcess(t, "serve", "--config", fileWith(t, text)).fails(exitUsage, want)
+		startInProcess(t, "serve", "--config", fileWith(t, text)).fails(exit.Usage, want)
 	}
-	startProcess(t, "env", "QUORATE_LOG_LEVEL=loud", "quorate", "serve").fails(exitUsage, `QUORATE_LOG_LEVEL is "loud"`)
+	startProcess(t, "env", "QUORATE_LOG_LEVEL=loud", "quorate", "serve").fails(exit.Usage, `QUORATE_LOG_LEVEL is "loud"`)
 }
 
 func TestTheNodesOfACheckIgnoreTheEnvironment(t *testing.T) {
 	t.Parallel()
-	node := startProcess(t, "env", tlsDirEnv+"=absent", "QUORATE_CONFIG=absent",
+	node := startProcess(t, "env", "QUORATE_TLS_DIR=absent", "QUORATE_CONFIG=absent",
 		"quorate", "serve", "--test-control", "--data-dir", t.TempDir(), "--listen", "127.0.0.1:0")
 	fmt.Fprintln(node.stdin)
 	node.await("tls=false")

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -49,16 +50,16 @@ func TestAPortInUseIsOneClearLine(t *testing.T) {
 	}
 	defer taken.Close()
 	address := taken.Addr().String()
-	serveOnAnyPort(t, t.TempDir(), "--listen", address).fails(exitFailure, "clients on "+address+": the port is in use; stop")
-	serveOnAnyPort(t, t.TempDir(), "--peer-listen", address).fails(exitFailure, "peers on "+address+": the port is in use; stop")
-	startProcess(t, thisBinary, "dev", "--listen", address).fails(exitFailure, "the port is in use")
+	serveOnAnyPort(t, t.TempDir(), "--listen", address).fails(exit.Failure, "clients on "+address+": the port is in use; stop")
+	serveOnAnyPort(t, t.TempDir(), "--peer-listen", address).fails(exit.Failure, "peers on "+address+": the port is in use; stop")
+	startProcess(t, thisBinary, "dev", "--listen", address).fails(exit.Failure, "the port is in use")
 }
 
 func TestALockedDataDirectoryIsOneClearLine(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	serveOnAnyPort(t, dir).address()
-	serveOnAnyPort(t, dir).fails(exitFailure, dir+".*in use by another node; stop that one")
+	serveOnAnyPort(t, dir).fails(exit.Failure, dir+".*in use by another node; stop that one")
 }
 
 func TestAnUnwritableDataDirectoryIsOneClearLine(t *testing.T) {
@@ -73,7 +74,7 @@ func TestAnUnwritableDataDirectoryIsOneClearLine(t *testing.T) {
 		dirs = append(dirs, readOnly)
 	}
 	for _, dir := range dirs {
-		serveOnAnyPort(t, dir).fails(exitFailure, "must be a directory that this user can write")
+		serveOnAnyPort(t, dir).fails(exit.Failure, "must be a directory that this user can write")
 	}
 }
 
@@ -88,7 +89,7 @@ func TestAnUnformedOrUnreachableClusterIsOneClearLine(t *testing.T) {
 			commands = append(commands, startInProcess(t, append(strings.Fields(line), "--endpoints", address, "--timeout", timeout)...))
 		}
 		for _, command := range commands {
-			command.fails(exitUnavailable, pattern)
+			command.fails(exit.Unavailable, pattern)
 		}
 	}
 	failsAll("2s", "is blank; form a new cluster with `quorate cluster init")
@@ -101,14 +102,14 @@ func TestAClientAtAnotherPortOfANodeIsToldSo(t *testing.T) {
 	node := serveOnAnyPort(t, t.TempDir())
 	for _, port := range []string{"peer_listen", "http_listen"} {
 		address := node.await(`msg=serving .*` + port + `=(\S+) `)[1]
-		startInProcess(t, "get", "k", "--endpoints", address, "--timeout", "2s").fails(exitUnavailable, "give the node's --listen port")
+		startInProcess(t, "get", "k", "--endpoints", address, "--timeout", "2s").fails(exit.Unavailable, "give the node's --listen port")
 	}
 }
 
 func TestClusterInitWaitsForItsNodes(t *testing.T) {
 	t.Parallel()
 	address := freeAddress(t)
-	startInProcess(t, "cluster", "init", address, "--timeout", "100ms").fails(exitUnavailable, "check that `quorate serve` runs")
+	startInProcess(t, "cluster", "init", address, "--timeout", "100ms").fails(exit.Unavailable, "check that `quorate serve` runs")
 	forming := startInProcess(t, "cluster", "init", address)
 	forming.await("waiting for " + address)
 	serveOnAnyPort(t, t.TempDir(), "--listen", address)
@@ -129,7 +130,7 @@ func TestANodeWhoseDiskFailsExitsWithOneClearLine(t *testing.T) {
 		}
 		return node.hasExited()
 	})
-	node.exitsWith(exitFailure)
+	node.exitsWith(exit.Failure)
 	node.await(`\nquorate: the node failed: .*file too large.*; .*\n\z`)
 }
 
@@ -152,24 +153,5 @@ func TestTestControlSetsTheClockAndEndsWithItsInput(t *testing.T) {
 
 	node = serveOnAnyPort(t, t.TempDir(), "--test-control")
 	fmt.Fprintln(node.stdin, "clock soon")
-	node.fails(exitUsage, `cannot read "clock soon"`)
-}
-
-func TestPeerAddressesFollowFromTheClientAddresses(t *testing.T) {
-	for _, c := range []struct {
-		given                     addresses
-		peerListen, peerAdvertise string
-	}{
-		{addresses{listen: "a:10"}, "a:11", ""},
-		{addresses{listen: "[::1]:0"}, "[::1]:0", ""},
-		{addresses{listen: ":10", advertise: "b:20"}, ":11", "b:21"},
-		{addresses{listen: ":10", advertise: "b:20", peerListen: ":30"}, ":30", "b:30"},
-		{addresses{listen: ":10", advertise: "b:20", peerListen: "c:30"}, "c:30", ""},
-		{addresses{listen: ":10", advertise: "b:20", peerAdvertise: "d:40"}, ":11", "d:40"},
-	} {
-		got, err := c.given.complete()
-		if err != nil || got.peerListen != c.peerListen || got.peerAdvertise != c.peerAdvertise {
-			t.Errorf("%+v gives %+v, %v; want %q and %q", c.given, got, err, c.peerListen, c.peerAdvertise)
-		}
-	}
+	node.fails(exit.Usage, `cannot read "clock soon"`)
 }

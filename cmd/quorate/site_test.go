@@ -34,10 +34,10 @@ func (s *site) serve(flags ...string) *site {
 }
 
 // startSites forms a cluster of nodes named n1, n2 and so on.
-func startSites(t *testing.T, count int) (sites []*site) {
+func startSites(t *testing.T, count int, flags ...string) (sites []*site) {
 	t.Helper()
 	for range count {
-		sites = append(sites, newSite(t).serve())
+		sites = append(sites, newSite(t).serve(flags...))
 	}
 	startInProcess(t, "cluster", "init", addressesOf(sites...)).succeeds()
 	return sites
@@ -62,12 +62,12 @@ func (s *site) wipe() *site {
 
 // do starts a command that has this node as its endpoint.
 func (s *site) do(args ...string) *running {
-	return startInProcess(s.t, append([]string{args[0], "--endpoints", s.address, "--timeout", testPatience.String()}, args[1:]...)...)
+	return startInProcess(s.t, append([]string{args[0], "--endpoints", s.address, "--timeout", testTimeout.String()}, args[1:]...)...)
 }
 
 // cluster is do for a subcommand of `quorate cluster`.
 func (s *site) cluster(command string, args ...string) *running {
-	return startInProcess(s.t, append([]string{"cluster", command, "--endpoints", s.address, "--timeout", testPatience.String()}, args...)...)
+	return startInProcess(s.t, append([]string{"cluster", command, "--endpoints", s.address, "--timeout", testTimeout.String()}, args...)...)
 }
 
 func clientOf(sites ...*site) *client.Client {

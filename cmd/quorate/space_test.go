@@ -6,6 +6,9 @@ import (
 	"io/fs"
 	"path/filepath"
 	"testing"
+
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/bytesize"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
 )
 
 func TestDiskUseStaysBoundedUnderEndlessOverwrites(t *testing.T) {
@@ -30,15 +33,22 @@ func TestDiskUseStaysBoundedUnderEndlessOverwrites(t *testing.T) {
 		return err
 	})
 	if err != nil || used > bound {
-		t.Errorf("the directory takes %s after %s of overwrites (error: %v)", roughSize(used), roughSize(written), err)
+		t.Errorf("the directory takes %s after %s of overwrites (error: %v)", bytesize.Rough(used), bytesize.Rough(written), err)
 	}
 }
 
 func TestANodeThatRunsOutOfDiskStopsAndThenStartsWithEveryAcknowledgedWrite(t *testing.T) {
 	t.Parallel()
-	n1 := startSites(t, 1)[0]
+	for store, room := range map[string]int{"bolt": 20 << 20, "segment": 2 << 20} { // for each file
+		t.Run(store, func(t *testing.T) { runOutOfDisk(t, store, room) })
+	}
+}
+
+func runOutOfDisk(t *testing.T, store string, room int) {
+	t.Parallel()
+	n1 := startSites(t, 1, "--log-store", store)[0]
 	n1.kill()
-	cramped := startCramped(t, 20<<20, "serve", "--data-dir", n1.dir, "--listen", n1.address)
+	cramped := startCramped(t, room, "serve", "--data-dir", n1.dir, "--listen", n1.address, "--log-store", store)
 	alive, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	go func() {
@@ -52,7 +62,7 @@ func TestANodeThatRunsOutOfDiskStopsAndThenStartsWithEveryAcknowledgedWrite(t *t
 			break
 		}
 	}
-	cramped.ends(exitFailure, "the disk failed: .*free space")
+	cramped.ends(exit.Failure, "the disk failed: .*free space")
 	if acknowledged == 0 {
 		t.Fatal("no write was acknowledged")
 	}
@@ -63,17 +73,4 @@ func TestANodeThatRunsOutOfDiskStopsAndThenStartsWithEveryAcknowledgedWrite(t *t
 		}
 	}
 	n1.do("put", "k", "v").succeeds()
-}
-
-func TestSizesHaveAUnitAndReadBackAsTheyAreShown(t *testing.T) {
-	for text, want := range map[string]int64{"4GiB": 4 << 30, "1.5 gib": 3 << 29, "2GB": 2e9, "1025B": 1025, "64KiB": 64 << 10, "1024TiB": 1 << 50} {
-		if got := must(parseSize(text))(t); got != want || must(parseSize(exactSize(got)))(t) != want {
-			t.Errorf("%s is %d, shown as %s, want %d", text, got, exactSize(got), want)
-		}
-	}
-	for _, text := range []string{"", "4", "4G", "0B", "-1GiB", "1,5GiB", "1025TiB", "1e3B", "GiB"} {
-		if got, err := parseSize(text); err == nil {
-			t.Errorf("%q is read as %d", text, got)
-		}
-	}
 }

@@ -6,9 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spf13/cobra"
-
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/output"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
@@ -35,7 +34,7 @@ func TestKeepAliveHoldsALeaseUntilInterrupted(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	keeper := startInProcess(t, "lease", "keep-alive", decimal(lease.ID), "--endpoints", cluster.Endpoints()[0])
+	keeper := startInProcess(t, "lease", "keep-alive", output.Decimal(lease.ID), "--endpoints", cluster.Endpoints()[0])
 	waitUntil(t, "the lease to outlive its TTL", func() bool {
 		now, err := c.InspectLease(t.Context(), lease.ID)
 		if err != nil {
@@ -49,29 +48,4 @@ func TestKeepAliveHoldsALeaseUntilInterrupted(t *testing.T) {
 		_, err := c.InspectLease(t.Context(), lease.ID)
 		return errors.Is(err, client.ErrLeaseNotFound)
 	})
-}
-
-func TestATerminalGetsAHeaderAlignedRowsAndNoControlCharacters(t *testing.T) {
-	var screen strings.Builder
-	cmd := new(cobra.Command)
-	cmd.SetOut(&screen)
-	out := newPrinter(cmd, formatText)
-	out.terminal = true
-	out.value([]byte("exact"))
-	out.entryHeader()
-	out.entryRow(client.Entry{Key: "größe", Version: 1, Value: []byte("a b")})
-	out.entryRow(client.Entry{Key: "\x1b[2J", Version: 2, Value: []byte("\u009b\u202e\xff\t\n")})
-	out.entryRow(client.Entry{Key: `"q"`, Version: 3, Value: []byte(`{"a":1}`)})
-	if err := out.flush(); err != nil {
-		t.Fatal(err)
-	}
-	want := `exact
-KEY        VERSION  VALUE
-größe      1        a b
-"\x1b[2J"  2        "\u009b\u202e\xff\t\n"
-"\"q\""    3        {"a":1}
-`
-	if screen.String() != want {
-		t.Errorf("got:\n%swant:\n%s", &screen, want)
-	}
 }

@@ -1,20 +1,20 @@
 package main
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/exit"
+	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server/servertest"
 )
 
 func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 	cluster := servertest.Start(t, servertest.Config{})
-	t.Setenv(endpointsEnv, cluster.Endpoints()[0])
+	t.Setenv(remote.EndpointsEnv, cluster.Endpoints()[0])
 	t.Chdir(t.TempDir())
 	for line, want := range map[string]string{
 		"putt k v --ttl 1s":                           "try `quorate put`",
@@ -27,11 +27,15 @@ func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 		"get k --json":                                "try -o json",
 		"dev --json":                                  "see `quorate dev --help`",
 		"cluster status --endpoint e":                 "try --endpoints",
+		"health --endpoints e":                        "--endpoints; this command asks one node, so try `quorate health ADDR`",
 		"get k --prefix":                              "try `quorate list PREFIX`",
 		"put k v --file f":                            "do not go together",
 		"put k --file absent":                         "no such file",
 		"put k --file .":                              "is a directory",
 		"put k v --ttl 30":                            "with a unit",
+		"token create t --expires 30d":                "so write 720h",
+		"tenant delete red":                           "try `quorate tenant remove`",
+		"tenant set default --quota 1GiB":             "`quorate cluster set quota SIZE`",
 		"put k v --ttl 0s":                            "must be a positive duration",
 		"put k v --ttl -1s":                           "must be a positive duration",
 		"put k -1 --ttl":                              "flag needs an argument",
@@ -60,13 +64,14 @@ func TestBadUsageIsOneClearLineAndChangesNothing(t *testing.T) {
 		"serve --data-dir d --listen 127.0.0.1:65535": "no room",
 		"serve --data-dir d --listen 127.0.0.1:0 --advertise 0.0.0.0:1": "nobody can connect",
 		"serve --data-dir d --listen 127.0.0.1:0 --name n/1":            "cannot name a node",
+		"serve --data-dir d --listen 127.0.0.1:0 --name é1":             "ASCII letters",
 		"dev --listen 127.0.0.1:0 --nodes 0":                            "at least 1",
 		"dev --listen 127.0.0.1:0 --nodes 010":                          "at most 9",
 		"list --count-only --keys-only":                                 "do not go together",
 		"token create t --all":                                          "only confirms an empty prefix",
 		"dev --listen 127.0.0.1:0 --data-dir d":                         "must keep their ports",
 	} {
-		t.Run(line, func(t *testing.T) { startInProcess(t, strings.Fields(line)...).fails(exitUsage, want) })
+		t.Run(line, func(t *testing.T) { startInProcess(t, strings.Fields(line)...).fails(exit.Usage, want) })
 	}
 	if got := startInProcess(t, "list").succeeds(); got != "" {
 		t.Errorf("refused commands wrote %q", got)
@@ -84,23 +89,10 @@ func TestAnOversizedKeyOrValueIsOneClearLine(t *testing.T) {
 		return startProcess(t, "quorate", "put", "k", "--file", file, endpoint)
 	}
 	putFile(pb.MaxValueBytes).succeeds()
-	putFile(pb.MaxValueBytes+1).fails(exitUsage, `limit.*1 MiB\); split it`)
-	startInProcess(t, "put", "k", strings.Repeat("v", pb.MaxValueBytes+1), endpoint).fails(exitUsage, `limit.*1 MiB\); split it`)
-	startInProcess(t, "put", strings.Repeat("k", pb.MaxKeyBytes+1), "v", endpoint).fails(exitUsage, `limit.*4 KiB`)
+	putFile(pb.MaxValueBytes+1).fails(exit.Usage, `limit.*1 MiB\); split it`)
+	startInProcess(t, "put", "k", strings.Repeat("v", pb.MaxValueBytes+1), endpoint).fails(exit.Usage, `limit.*1 MiB\); split it`)
+	startInProcess(t, "put", strings.Repeat("k", pb.MaxKeyBytes+1), "v", endpoint).fails(exit.Usage, `limit.*4 KiB`)
 	if got := startInProcess(t, "get", "k", endpoint).succeeds(); len(got) != pb.MaxValueBytes {
 		t.Errorf("the value has %d bytes, want %d", len(got), pb.MaxValueBytes)
-	}
-}
-
-func TestErrorsOfTheClientHaveTheirExitCodes(t *testing.T) {
-	for err, want := range map[error]int{
-		client.ErrCompacted: 1, client.ErrQuotaExceeded: 1, client.ErrLeaseNotFound: 1, os.ErrClosed: 1,
-		client.ErrInvalidRequest: 2, client.ErrKeyNotFound: 3,
-		client.ErrVersionMismatch: 4, client.ErrConditionNotMet: 4, client.ErrOutOfBounds: 4,
-		client.ErrUnavailable: 5, client.ErrOutcomeUnknown: 6, client.ErrDenied: 7, client.ErrNotOnAllReplicas: 8,
-	} {
-		if got := classify(fmt.Errorf("wrapped: %w", err)).exit; got != want {
-			t.Errorf("%v exits with %d, want %d", err, got, want)
-		}
 	}
 }

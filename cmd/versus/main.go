@@ -5,14 +5,26 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"log"
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/quorate-kv/quorate/cmd/versus/internal/cluster"
+	"github.com/quorate-kv/quorate/cmd/versus/internal/greedy"
+	"github.com/quorate-kv/quorate/cmd/versus/internal/report"
 )
 
 func main() {
-	if len(os.Args) > 1 && os.Args[1] == etcdCommand {
-		exit(1, serveEtcd(os.Args[2:]))
+	log.SetFlags(0) // standard error gets all that is not a result
+	if len(os.Args) > 1 && os.Args[1] == cluster.EtcdCommand {
+		exit(1, cluster.ServeEtcd(os.Args[2:]))
+	}
+	if len(os.Args) > 1 && os.Args[1] == greedy.Command {
+		if err := greedy.Serve(os.Stdin, os.Stdout); err != nil {
+			exit(1, err)
+		}
+		return
 	}
 	o, err := parseOptions(os.Args[1:])
 	if errors.Is(err, flag.ErrHelp) {
@@ -30,12 +42,9 @@ func main() {
 }
 
 func exit(code int, err error) {
-	notef("versus: %v", err)
+	log.Printf("versus: %v", err)
 	os.Exit(code)
 }
-
-// notef tells the user something that is not a result.
-func notef(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
 
 // run measures the chosen rows. One that fails does not keep the others from running.
 func run(ctx context.Context, o options) (err error) {
@@ -44,7 +53,7 @@ func run(ctx context.Context, o options) (err error) {
 		return fmt.Errorf("%w; name a directory that you can write to with --dir", err)
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if err := checkMachine(dir); err != nil {
+	if err := cluster.CheckMachine(dir); err != nil {
 		return err
 	}
 	systems, err := o.systems(ctx, dir)
@@ -52,31 +61,31 @@ func run(ctx context.Context, o options) (err error) {
 		return err
 	}
 
-	var results []result
+	var results []report.Result
 	var failures []error
 	for _, r := range o.rows {
-		measured, err := r.runRounds(ctx, systems, dir, o)
+		measured, err := r.Run(ctx, systems, dir, o.config)
 		if ctx.Err() != nil {
 			failures = append(failures, errors.New("interrupted"))
 			break
 		}
 		if err != nil {
-			notef("%s failed, and has no figure", r.name)
+			log.Printf("%s failed, and has no figure", r.Name)
 			failures = append(failures, err)
 			continue
 		}
 		results = append(results, measured...)
 		if o.json {
-			if err := writeJSON(os.Stdout, measured); err != nil {
+			if err := report.WriteJSON(os.Stdout, measured); err != nil {
 				return err
 			}
 		}
 	}
 	if !o.json {
-		failures = append(failures, writeTables(os.Stdout, results))
+		failures = append(failures, report.WriteTables(os.Stdout, results))
 	}
 	if o.chart != "" && errors.Join(failures...) == nil {
-		return os.WriteFile(o.chart, drawChart(results), 0o644)
+		return os.WriteFile(o.chart, report.DrawChart(results), 0o644)
 	}
 	return errors.Join(failures...)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -19,6 +20,9 @@ const (
 	// timeout only ends a test that has gone wrong. Things take milliseconds.
 	timeout      = 30 * time.Second
 	pollInterval = 10 * time.Millisecond
+	// windDown lets a goroutine that pauses between calls, such as a registration's, find its
+	// client closed. A bubble's clock stops with its test, which would make that a deadlock.
+	windDown = time.Second
 )
 
 // Config describes a cluster. The zero value is a single node.
@@ -30,51 +34,72 @@ type Config struct {
 	// TLS encrypts every port and turns on access control. The Cluster's own clients are
 	// admins. See [Cluster.TLSDir] and [Cluster.TokenClient].
 	TLS bool
+	// Etcd has every node speak etcd's v3 API. See [Cluster.EtcdAddress].
+	Etcd bool
+	// Upgraded leaves the cluster at feature level 0, as if the first release had formed it.
+	Upgraded bool
+	// LogStore is server.Config.LogStore for every node.
+	LogStore raftstore.LogStore
+	// ClientMemoryBytes is server.Config.ClientMemoryBytes for every node.
+	ClientMemoryBytes int64
 }
 
 // Cluster is a running cluster. It is stopped when the test ends.
 type Cluster struct {
-	t      testing.TB
-	cfg    Config
-	links  *links
-	nodes  []*node
-	tlsDir string // empty without TLS
+	t       testing.TB
+	cfg     Config
+	network network
+	links   *links
+	nodes   []*node
+	tlsDir  string // empty without TLS
 }
 
 type node struct {
-	name, dir      string
-	port, peers    *port
-	http           *port
-	memcached      *port
-	memcachedToken string
-	running        *server.Node // nil while stopped
+	name, dir                          string
+	disk                               disk
+	port, peers                        *port
+	http                               *port
+	memcached                          *port
+	memcachedToken, memcachedTokenFile string
+	etcd                               *port        // nil if off
+	running                            *server.Node // nil while stopped
 }
 
-// Start starts and forms a cluster, and returns once it takes writes.
+// Start starts and forms a cluster, and returns once it takes writes. Inside a
+// [testing/synctest] bubble the cluster is in memory: see [Cluster.Dial].
 func Start(t testing.TB, cfg Config) *Cluster {
 	t.Helper()
-	c := &Cluster{t: t, cfg: cfg, links: newLinks()}
+	c := &Cluster{t: t, cfg: cfg, network: tcpNetwork{}}
+	if inBubble() {
+		c.network = newMemoryNetwork()
+	}
+	c.links = newLinks(c.network)
 	dir := t.TempDir()
 	t.Cleanup(c.close)
 	if cfg.TLS {
 		c.issueCertificates(filepath.Join(dir, "tls"))
 	}
 	for i := range max(cfg.Nodes, 1) {
-		n := &node{name: fmt.Sprint("n", i+1), port: openPort(t), peers: openPort(t), http: openPort(t), memcached: openPort(t)}
-		n.dir = filepath.Join(dir, n.name)
+		n := c.newNode(dir, fmt.Sprint("n", i+1))
 		c.nodes = append(c.nodes, n)
 		c.links.register(n.peers.Addr().String(), i)
 		c.Restart(i)
 	}
-
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
-	defer cancel()
-	founder := c.connect(client.Config{Endpoints: c.Endpoints()})
-	defer founder.Close()
-	if _, err := founder.InitCluster(ctx, client.InitClusterRequest{}); err != nil {
-		t.Fatalf("servertest: form the cluster: %v", err)
-	}
+	c.form()
 	return c
+}
+
+func (c *Cluster) newNode(parent, name string) *node {
+	c.t.Helper()
+	n := &node{name: name, dir: filepath.Join(parent, name)}
+	n.port, n.peers, n.http, n.memcached = c.openPort(), c.openPort(), c.openPort(), c.openPort()
+	if c.cfg.Etcd {
+		n.etcd = c.openPort()
+	}
+	if n.disk = realDisk(n.dir); inBubble() {
+		n.disk = new(memoryDisk)
+	}
+	return n
 }
 
 func (c *Cluster) close() {
@@ -86,9 +111,15 @@ func (c *Cluster) close() {
 			n.peers.close()
 			n.http.close()
 			n.memcached.close()
+			if n.etcd != nil {
+				n.etcd.close()
+			}
 		})
 	}
 	closing.Wait()
+	if inBubble() {
+		time.Sleep(windDown)
+	}
 }
 
 // Endpoints returns each node's gRPC address. A node keeps its address when restarted.
@@ -106,6 +137,10 @@ func (c *Cluster) HTTPAddress(i int) string { return c.nodes[i].http.Addr().Stri
 // MemcachedAddress returns where a node speaks memcached's text protocol, for the
 // keys under "memcached/". A node keeps its address when restarted.
 func (c *Cluster) MemcachedAddress(i int) string { return c.nodes[i].memcached.Addr().String() }
+
+// EtcdAddress returns where a node speaks etcd's v3 API, which needs [Config.Etcd]. A node keeps
+// its address when restarted.
+func (c *Cluster) EtcdAddress(i int) string { return c.nodes[i].etcd.Addr().String() }
 
 // Client returns a new client of all the nodes. It is closed when the test ends.
 func (c *Cluster) Client() *client.Client {
@@ -126,7 +161,7 @@ func (c *Cluster) pinned(i int) *client.Client {
 
 func (c *Cluster) connect(cfg client.Config) *client.Client {
 	c.t.Helper()
-	cfg.TLS = c.clientTLS()
+	cfg.TLS, cfg.Dial = c.clientTLS(), c.Dial
 	connected, err := client.New(cfg)
 	if err != nil {
 		c.t.Fatalf("servertest: %v", err)
@@ -172,7 +207,7 @@ func (c *Cluster) leads(n *node) bool {
 	return reachable > len(c.nodes)/2
 }
 
-// Stop shuts a node down gracefully. A leader hands over first.
+// Stop shuts a node down gracefully. A leader transfers leadership first.
 func (c *Cluster) Stop(i int) {
 	c.halt(c.nodes[i], func(n *server.Node) error { return n.Shutdown(context.Background()) })
 }
@@ -203,13 +238,19 @@ func (c *Cluster) Restart(i int) {
 	c.Stop(i)
 	c.links.setDown(i, false)
 	n := c.nodes[i]
+	var etcd net.Listener
+	if n.etcd != nil {
+		etcd = n.etcd.listen()
+	}
 	var err error
 	n.running, err = server.Start(server.Config{
-		DataDir: n.dir, Name: n.name, Listener: n.port.listen(), PeerListener: n.peers.listen(),
-		HTTPListener: n.http.listen(), MemcachedListener: c.memcachedListener(n),
-		TLSDir: c.tlsDir, MemcachedToken: n.memcachedToken, Pprof: true,
-		Logger: slog.New(slog.NewTextHandler(c.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})).With("node", n.name),
+		DataDir: n.dir, LogStore: c.cfg.LogStore, Name: n.name, Listener: n.port.listen(), PeerListener: n.peers.listen(),
+		HTTPListener: n.http.listen(), MemcachedListener: c.memcachedListener(n), EtcdListener: etcd,
+		TLSDir: c.tlsDir, MemcachedToken: n.memcachedToken, MemcachedTokenFile: n.memcachedTokenFile, Pprof: true,
+		ClientMemoryBytes: c.cfg.ClientMemoryBytes,
+		Logger:            slog.New(slog.NewTextHandler(c.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})).With("node", n.name),
 		Faults: raftstore.Faults{
+			Disk:          n.disk.mount(),
 			DialPeer:      c.links.dialer(i),
 			SnapshotBytes: func() int64 { return c.cfg.SnapshotBytes },
 		},

@@ -16,6 +16,8 @@ var errCut = errors.New("the link is cut")
 
 // links is the network between the nodes.
 type links struct {
+	network network
+
 	mu     sync.Mutex
 	nodeAt map[string]int
 	side   []int
@@ -31,8 +33,8 @@ type link struct {
 	from, to int
 }
 
-func newLinks() *links {
-	return &links{nodeAt: map[string]int{}, down: map[int]bool{}, delays: map[int]time.Duration{}, open: map[*link]bool{}}
+func newLinks(network network) *links {
+	return &links{network: network, nodeAt: map[string]int{}, down: map[int]bool{}, delays: map[int]time.Duration{}, open: map[*link]bool{}}
 }
 
 // change updates the network, and closes the connections that it no longer allows.
@@ -56,7 +58,7 @@ func (ls *links) heal()                           { ls.change(func() { ls.side =
 
 func (ls *links) dialer(from int) func(context.Context, string) (net.Conn, error) {
 	return func(ctx context.Context, address string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		conn, err := ls.network.dial(ctx, address)
 		if err != nil {
 			return nil, err
 		}

@@ -3,7 +3,6 @@ package servertest
 import (
 	"net"
 	"sync"
-	"testing"
 )
 
 // port holds a loopback address for the whole test, so that nothing else takes it
@@ -24,11 +23,11 @@ type tenant struct {
 	closing sync.Once
 }
 
-func openPort(t testing.TB) *port {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+func (c *Cluster) openPort() *port {
+	c.t.Helper()
+	listener, err := c.network.listen()
 	if err != nil {
-		t.Fatalf("servertest: %v", err)
+		c.t.Fatalf("servertest: %v", err)
 	}
 	p := &port{Listener: listener}
 	p.listen().Close()

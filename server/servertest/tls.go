@@ -19,16 +19,31 @@ func (c *Cluster) TokenClient(secret string) *client.Client {
 	return c.keep(c.connect(client.Config{Endpoints: c.Endpoints(), Token: secret}))
 }
 
+// TenantClient returns a new client of all the nodes, with which an admin acts in a tenant. It
+// is closed when the test ends.
+func (c *Cluster) TenantClient(tenant string) *client.Client {
+	c.t.Helper()
+	return c.keep(c.connect(client.Config{Endpoints: c.Endpoints(), Tenant: tenant}))
+}
+
 // ServeMemcachedAs restarts a node with a token for its memcached clients. With
 // [Config.TLS] it takes none before that.
 func (c *Cluster) ServeMemcachedAs(i int, secret string) {
 	c.t.Helper()
-	c.nodes[i].memcachedToken = secret
+	c.nodes[i].memcachedToken, c.nodes[i].memcachedTokenFile = secret, ""
+	c.Restart(i)
+}
+
+// ServeMemcachedAsFile is ServeMemcachedAs with the token in a file, which the node reads again
+// when it changes.
+func (c *Cluster) ServeMemcachedAsFile(i int, path string) {
+	c.t.Helper()
+	c.nodes[i].memcachedToken, c.nodes[i].memcachedTokenFile = "", path
 	c.Restart(i)
 }
 
 func (c *Cluster) memcachedListener(n *node) net.Listener {
-	if c.cfg.TLS && n.memcachedToken == "" {
+	if c.cfg.TLS && n.memcachedToken == "" && n.memcachedTokenFile == "" {
 		return nil
 	}
 	return n.memcached.listen()

@@ -1,3 +1,4 @@
-// Package bridge lends package nearcache the parts of a client that are no public API.
-// The client imports it, so it names the client's types only as type parameters.
+// Package bridge gives coord, nearcache and causal the few parts of the client that they need
+// and that users must not see. Go has no other way for packages to share what one of them
+// does not export. The client imports this package, so its types are type parameters here.
 package bridge

@@ -24,9 +24,8 @@ func TestTheProgramOfTheReadme(t *testing.T) {
 	has(t, cluster.Client(), "tally", "||")
 }
 
-// begin returns what every snippet takes for granted.
+// begin returns what every snippet takes for granted. The test must be in a synctest bubble.
 func begin(t *testing.T) (context.Context, *client.Client) {
-	t.Parallel()
 	return t.Context(), servertest.Start(t, servertest.Config{}).Client()
 }
 

@@ -15,7 +15,7 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// Fixed windows spare gRPC the pings with which it would size them. The stream's
+// Fixed windows save gRPC the pings with which it would size them. The stream's
 // is also the most that a watch or listing buffers for a slow reader.
 const (
 	streamWindowBytes = 4 << 20
@@ -28,6 +28,7 @@ type connection struct {
 	*grpc.ClientConn
 	socket    *countingConn
 	handshake *handshake
+	tenant    *atomic.Int64 // its id, once the first route has given it
 }
 
 // countingConn counts the bytes read, which tells a slow link from a dead one.
@@ -42,14 +43,16 @@ func (c *countingConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func dial(ctx context.Context, address string, creds Credentials) (connection, error) {
-	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+// dial connects to a target's address. To gRPC, and so to TLS, the node has the endpoint's name.
+func (r *Router) dial(ctx context.Context, t target, secret string) (connection, error) {
+	tcp, err := r.dialSocket(ctx, t.address)
 	if err != nil {
 		return connection{}, err
 	}
-	socket, shaken := &countingConn{Conn: tcp}, new(handshake)
+	socket, shaken, tenant := &countingConn{Conn: tcp}, new(handshake), new(atomic.Int64)
 	var used atomic.Bool
-	conn, err := grpc.NewClient("passthrough:///"+address, append(creds.options(shaken),
+	options := append(r.config.options(shaken, secret), tenantOptions(r.config.Tenant, secret, tenant)...)
+	conn, err := grpc.NewClient("passthrough:///"+t.endpoint.name, append(options,
 		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) {
 			if used.Swap(true) {
 				return nil, errLost
@@ -68,7 +71,14 @@ func dial(ctx context.Context, address string, creds Credentials) (connection, e
 		tcp.Close()
 		return connection{}, err
 	}
-	return connection{conn, socket, shaken}, nil
+	return connection{conn, socket, shaken, tenant}, nil
+}
+
+func (r *Router) dialSocket(ctx context.Context, address string) (net.Conn, error) {
+	if r.config.Dial != nil {
+		return r.config.Dial(ctx, address)
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
 // close shuts the socket first, or gRPC would wait to say goodbye to a silent node.

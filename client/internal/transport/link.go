@@ -3,14 +3,15 @@ package transport
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/protobuf/proto"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
+	"github.com/quorate-kv/quorate/internal/notify"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -22,30 +23,36 @@ var (
 	// ErrSilent means that the node did not answer in time.
 	ErrSilent = errors.New("no answer")
 
-	errLost = errors.New("connection lost")
+	errLost       = errors.New("connection lost")
+	errSuperseded = errors.New("no answer, and another node has become the leader")
 )
 
 // Link is a connection to one node, with a batch stream on it.
 type Link struct {
-	address string
-	conn    connection
-	stream  pb.KVService_BatchClient
-	cancel  context.CancelFunc // ends the stream and the link's goroutines
-	lastID  atomic.Uint64
-	view    atomic.Pointer[view] // never nil
-	busy    atomic.Bool          // the last response woke several callers
-	usable  atomic.Bool          // neither retired nor ended
+	target target
+	as     identity
+	conn   connection
+	stream grpc.ClientStream // with batchCodec
+	pools  *pools
+	cancel context.CancelFunc   // ends the stream and the link's goroutines
+	view   atomic.Pointer[view] // never nil
+	waking atomic.Int32         // callers that have a reply, and have yet to run
+	usable atomic.Bool          // neither retired nor ended
 
-	wakeSender   chan struct{}
-	wakeWatchdog chan struct{}
+	wakeSender   notify.Signal
+	wakeWatchdog notify.Signal
+	routed       notify.Signal // a route has arrived
 
-	mu      sync.Mutex
-	waiting map[uint64]*pending // calls without an outcome; the client bounds them
-	queue   []*pending          // those of them not yet sent, oldest first
-	holds   int                 // other RPCs that use the connection
-	pingDue bool
-	watched bool  // the watchdog is awake
-	err     error // why the link ended
+	mu          sync.Mutex
+	lastID      uint64
+	waiting     map[uint64]*pending // calls without an outcome; the client bounds them
+	queue       []*pending          // those of them not yet sent, oldest first
+	holds       int                 // other RPCs that use the connection
+	promptHolds int                 // those of them that the node should answer promptly
+	stall       stallTimer
+	pingDue     bool
+	watched     bool  // the watchdog is awake
+	err         error // why the link ended
 }
 
 // view is the node's latest route, and when it arrived.
@@ -54,75 +61,15 @@ type view struct {
 	at    time.Time
 }
 
-// Attempt is one try at a call.
-type Attempt struct {
-	Call *pb.Call
-	// Deadline ends the attempt, up to a second late, even if the node stays alive.
-	Deadline time.Time
-	// Patient allows for a slow upload before the node counts as silent.
-	Patient bool
-}
-
-// pending is an attempt that waits for its outcome. Whoever removes it from
-// Link.waiting sets reply or err, and closes done.
-type pending struct {
-	id       uint64
-	wire     []byte // the encoded call, so that the sender never reads the caller's memory
-	deadline time.Time
-	patient  bool
-	sent     bool
-	reply    *pb.Reply
-	err      error
-	done     chan struct{}
-}
-
-// Do sends a call and waits for its reply. With an error, sent says whether the
-// call may have reached the node.
-func (l *Link) Do(ctx context.Context, a Attempt) (reply *pb.Reply, sent bool, err error) {
-	a.Call.Id = l.lastID.Add(1)
-	wire, err := proto.Marshal(a.Call)
-	if err != nil {
-		return nil, false, err
-	}
-	p := &pending{id: a.Call.Id, wire: wire, deadline: a.Deadline, patient: a.Patient, done: make(chan struct{})}
-
-	l.mu.Lock()
-	if err := l.admit(); err != nil {
-		l.mu.Unlock()
-		return nil, false, err
-	}
-	l.waiting[p.id] = p
-	l.queue = append(l.queue, p)
-	l.mu.Unlock()
-	signal(l.wakeSender)
-
-	select {
-	case <-p.done:
-	case <-ctx.Done():
-		l.mu.Lock()
-		l.finish(p.id, nil, ctx.Err())
-		l.mu.Unlock()
-	}
-	return p.reply, p.sent, p.err
-}
-
 // Use runs other RPCs on the link's connection. Meanwhile the link stays open
 // even if it is retired, and a silent node makes the RPCs fail. An error of rpcs
-// comes back as the node's [pb.Error] if it has one.
-func (l *Link) Use(rpcs func(grpc.ClientConnInterface) error) error {
-	l.mu.Lock()
-	if err := l.admit(); err != nil {
-		l.mu.Unlock()
+// comes back as the node's [pb.Error] if it has one. With prompt, a wait for rpcs
+// counts towards a stall, as a wait for a call does.
+func (l *Link) Use(prompt bool, rpcs func(grpc.ClientConnInterface) error) error {
+	if err := l.hold(prompt); err != nil {
 		return err
 	}
-	l.holds++
-	l.mu.Unlock()
-	defer func() {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.holds--
-		l.endIfDrained()
-	}()
+	defer l.unhold(prompt)
 
 	err := rpcs(l.conn)
 	if err == nil {
@@ -131,19 +78,52 @@ func (l *Link) Use(rpcs func(grpc.ClientConnInterface) error) error {
 	if refusal := Refusal(err); refusal != nil {
 		return refusal
 	}
+	if status.Code(err) == codes.Unimplemented { // so it has not run, and another node may be newer
+		return pb.Errorf(pb.ErrorCode_ERROR_CODE_UNAVAILABLE, "the node runs a release without this call; upgrade it")
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err != nil {
 		return l.err
 	}
-	return failure(l.address, err)
+	return failure(l.Address(), err)
 }
 
-// Address returns the address that the link was dialed at.
-func (l *Link) Address() string { return l.address }
+func (l *Link) hold(prompt bool) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err := l.admit(); err != nil {
+		return err
+	}
+	l.holds++
+	if prompt {
+		l.promptHolds++
+		l.stall.asked()
+	}
+	return nil
+}
+
+func (l *Link) unhold(prompt bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.holds--
+	if prompt {
+		l.promptHolds--
+		l.stall.answered(time.Now(), l.owesAnswer())
+	}
+	l.endIfDrained()
+}
+
+// Address names the link's node in messages: its endpoint, and the address if that is a name.
+func (l *Link) Address() string { return l.target.String() }
 
 // ClusterID returns the id of the node's cluster, which is empty while it is blank.
 func (l *Link) ClusterID() string { return l.route().GetClusterId() }
+
+// KnowsLeader reports whether the node leads, or knows who does.
+func (l *Link) KnowsLeader() bool {
+	return l.route().GetIsLeader() || l.route().GetLeaderAddress() != ""
+}
 
 // ClusterTimeMicros estimates the cluster time. It is 0 if the node knows none.
 func (l *Link) ClusterTimeMicros() int64 {
@@ -165,6 +145,27 @@ func (l *Link) Retire() {
 
 func (l *Link) route() *pb.Route { return l.view.Load().route }
 
+// refreshRoute asks for the route of a link that has no calls, and reports whether it came
+// before ctx ended.
+func (l *Link) refreshRoute(ctx context.Context) bool {
+	l.ping()
+	select {
+	case <-l.routed:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// abandonCalls retires the link, and fails every waiting call. Other RPCs go on.
+func (l *Link) abandonCalls(err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.usable.Store(false)
+	l.failAll(err)
+	l.endIfDrained()
+}
+
 // end fails every waiting call, and stops the link.
 func (l *Link) end(err error) {
 	l.mu.Lock()
@@ -174,10 +175,7 @@ func (l *Link) end(err error) {
 	}
 	l.err = err
 	l.usable.Store(false)
-	l.queue = nil
-	for id := range l.waiting {
-		l.finish(id, nil, err)
-	}
+	l.failAll(err)
 	l.cancel()
 }
 
@@ -193,25 +191,9 @@ func (l *Link) admit() error {
 		return ErrRetired
 	case !l.watched:
 		l.watched = true
-		signal(l.wakeWatchdog)
+		l.wakeWatchdog.Notify()
 	}
 	return nil
-}
-
-// finish gives a call its outcome, unless it has one. A call that has not been
-// sent by then never will be.
-func (l *Link) finish(id uint64, reply *pb.Reply, err error) {
-	p, ok := l.waiting[id]
-	if !ok {
-		return
-	}
-	delete(l.waiting, id)
-	if !p.sent {
-		l.queue = slices.DeleteFunc(l.queue, func(q *pending) bool { return q == p })
-	}
-	p.reply, p.err = reply, err
-	close(p.done)
-	l.endIfDrained()
 }
 
 func (l *Link) idle() bool { return len(l.waiting) == 0 && l.holds == 0 }
@@ -220,13 +202,5 @@ func (l *Link) endIfDrained() {
 	if l.err == nil && !l.usable.Load() && l.idle() {
 		l.err = ErrRetired
 		l.cancel()
-	}
-}
-
-// signal wakes the goroutine that waits on c, now or when it next looks.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }

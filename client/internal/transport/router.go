@@ -2,11 +2,14 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
+	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/tokenfile"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -17,37 +20,56 @@ const (
 	searchGap = 3 * time.Second
 )
 
-// Router chooses the link that new calls use. It connects when first asked.
-type Router struct {
-	// Credentials may be set before the first call of Link.
-	Credentials Credentials
+// Config says how to reach a cluster. Only Endpoints is required.
+type Config struct {
+	Endpoints []string
+	// FindLeader makes the router move to the leader whenever it can reach it.
+	FindLeader bool
+	// TLS and Token are how the client and the nodes know each other.
+	TLS   *tls.Config
+	Token string
+	// TokenFile, unless nil, is where Token came from, and where the next secret will.
+	TokenFile *tokenfile.File
+	// Tenant, unless empty, names the tenant in which calls act.
+	Tenant string
+	// Dial, unless nil, makes every connection, and is given names unresolved.
+	Dial func(ctx context.Context, address string) (net.Conn, error)
+}
 
-	findLeader bool
+// Router chooses the link that new calls use.
+type Router struct {
+	config     Config
 	ctx        context.Context // ends with Close
 	cancel     context.CancelFunc
 	goroutines sync.WaitGroup
 	current    atomic.Pointer[Link] // written under mu
+	pools      pools
+	secrets    secrets
 
 	mu         sync.Mutex
-	endpoints  []string // in the order to try them: the one dropped last comes last
-	round      *round   // the dialing under way, if any
+	endpoints  []*endpoint // in the order to try them: the one dropped last comes last
+	round      *round      // the dialing under way, if any
 	nextRound  time.Time
 	searching  bool
 	missed     string // the leader that the last search did not find
 	nextSearch time.Time
 }
 
-// round is one try at every endpoint, shared by all callers that need a link.
+// round is one try at every address, shared by all callers that need a link.
 type round struct {
 	done chan struct{}
 	err  error
 }
 
-// NewRouter returns a router over one or more endpoints. With findLeader, it
-// moves to the leader whenever it can reach it.
-func NewRouter(endpoints []string, findLeader bool) *Router {
+// NewRouter returns a router that connects when it is first asked for a link.
+func NewRouter(config Config) *Router {
 	ctx, cancel := context.WithCancel(context.Background())
-	return &Router{findLeader: findLeader, ctx: ctx, cancel: cancel, endpoints: slices.Clone(endpoints)}
+	r := &Router{config: config, ctx: ctx, cancel: cancel}
+	r.secrets.file, r.secrets.inUse.secret = config.TokenFile, config.Token
+	for _, name := range config.Endpoints {
+		r.endpoints = append(r.endpoints, &endpoint{name: name})
+	}
+	return r
 }
 
 // Close ends every link, and waits for the router's goroutines.
@@ -56,6 +78,12 @@ func (r *Router) Close() {
 	r.cancel()
 	r.mu.Unlock()
 	r.goroutines.Wait()
+}
+
+// Connected reports whether there is a link to use.
+func (r *Router) Connected() bool {
+	l := r.current.Load()
+	return l != nil && l.usable.Load()
 }
 
 // Link returns the link to use. If there is none, it waits for one round of
@@ -96,9 +124,7 @@ func (r *Router) joinRound() (*round, error) {
 			return nil, nil
 		}
 		r.current.Store(nil)
-		if i := slices.Index(r.endpoints, l.address); i >= 0 {
-			r.endpoints = append(slices.Delete(r.endpoints, i, i+1), l.address)
-		}
+		r.demote(l.target)
 	}
 	if r.round == nil {
 		r.round = &round{done: make(chan struct{})}
@@ -112,8 +138,8 @@ func (r *Router) joinRound() (*round, error) {
 	return r.round, nil
 }
 
-func (r *Router) connect(endpoints []string) {
-	l, err := r.openFirst(endpoints, func(*pb.Route) bool { return true })
+func (r *Router) connect(endpoints []*endpoint) {
+	l, err := r.openFirst(endpoints, "", func(*pb.Route) bool { return true })
 	r.mu.Lock()
 	if err == nil {
 		r.adopt(l)
@@ -130,7 +156,7 @@ func (r *Router) connect(endpoints []string) {
 // adopt makes l the current link, unless that is as good. It needs r.mu held.
 func (r *Router) adopt(l *Link) {
 	old := r.current.Load()
-	if old != nil && old.usable.Load() && (old.route().GetIsLeader() || !l.route().GetIsLeader()) {
+	if old != nil && old.usable.Load() && !isBetter(l.route(), old.route()) {
 		l.Retire()
 		return
 	}
@@ -140,11 +166,28 @@ func (r *Router) adopt(l *Link) {
 	}
 }
 
+// isBetter reports whether one node leads, and another does not or did so in an earlier term.
+func isBetter(route, than *pb.Route) bool {
+	return route.GetIsLeader() && (!than.GetIsLeader() || isLater(route, than))
+}
+
+// demote makes a target the last to be tried. It needs r.mu held.
+func (r *Router) demote(t target) {
+	t.demote()
+	moveToBack(r.endpoints, t.endpoint)
+}
+
+func (r *Router) endpointsInOrder() []*endpoint {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.endpoints)
+}
+
 // followRoute starts a search for the leader if the current link's node says
 // that it is not the one.
 func (r *Router) followRoute(l *Link) {
 	route := l.route()
-	if !r.findLeader || route.GetIsLeader() || route.GetClusterId() == "" || l != r.current.Load() {
+	if !r.config.FindLeader || route.GetIsLeader() || route.GetClusterId() == "" || l != r.current.Load() {
 		return
 	}
 	r.mu.Lock()
@@ -155,20 +198,19 @@ func (r *Router) followRoute(l *Link) {
 	}
 	// The advertised address may lead nowhere from here, or to another cluster,
 	// while one of the given endpoints is a tunnel to the leader.
-	var candidates []string
-	for _, address := range append([]string{leader}, r.endpoints...) {
-		if address != "" && address != l.address && !slices.Contains(candidates, address) {
-			candidates = append(candidates, address)
-		}
+	candidates := slices.Clone(r.endpoints)
+	if i := slices.IndexFunc(candidates, func(e *endpoint) bool { return e.name == leader }); i >= 0 {
+		candidates = slices.Insert(slices.Delete(candidates, i, i+1), 0, r.endpoints[i])
+	} else if leader != "" {
+		candidates = slices.Insert(candidates, 0, &endpoint{name: leader})
 	}
-	if len(candidates) > 0 {
-		r.searching = true
-		r.goroutines.Go(func() { r.search(candidates, route) })
-	}
+	r.searching = true
+	r.goroutines.Go(func() { r.search(candidates, l.target, route) })
 }
 
-func (r *Router) search(candidates []string, hint *pb.Route) {
-	l, err := r.openFirst(candidates, func(route *pb.Route) bool {
+// search looks for the leader of which a follower has given a hint.
+func (r *Router) search(candidates []*endpoint, follower target, hint *pb.Route) {
+	l, err := r.openFirst(candidates, follower.address, func(route *pb.Route) bool {
 		return route.GetIsLeader() && route.GetClusterId() == hint.GetClusterId()
 	})
 	r.mu.Lock()

@@ -5,24 +5,22 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
 
+	"github.com/quorate-kv/quorate/internal/wire"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// reviewInterval is how often the certificate of a connected node is verified again.
-const reviewInterval = time.Second
-
-// Credentials is how a client and its nodes know each other. The zero value is plain TCP.
-type Credentials struct {
-	TLS   *tls.Config
-	Token string // needs TLS
-}
+// reverifyInterval is how often the certificate of a connected node is verified again.
+const reverifyInterval = time.Second
 
 // ErrDenied matches the error for a node and a client that will not talk, because of
 // what one has shown the other.
@@ -35,14 +33,14 @@ func (d *denial) Error() string { return d.reason }
 func (d *denial) Unwrap() error { return ErrDenied }
 
 // options returns the dial options of one connection, whose handshake ends up in h.
-func (c Credentials) options(h *handshake) []grpc.DialOption {
-	if c.TLS == nil {
-		return []grpc.DialOption{grpc.WithTransportCredentials(insecure.NewCredentials())}
+func (c Config) options(h *handshake, secret string) []grpc.DialOption {
+	security := insecure.NewCredentials()
+	if c.TLS != nil {
+		h.TransportCredentials, security = credentials.NewTLS(c.TLS), h
 	}
-	h.TransportCredentials = credentials.NewTLS(c.TLS)
-	options := []grpc.DialOption{grpc.WithTransportCredentials(h)}
-	if c.Token != "" {
-		options = append(options, grpc.WithPerRPCCredentials(bearer{"authorization": "Bearer " + c.Token}))
+	options := []grpc.DialOption{grpc.WithTransportCredentials(security)}
+	if secret != "" {
+		options = append(options, grpc.WithPerRPCCredentials(bearer{"authorization": "Bearer " + secret}))
 	}
 	return options
 }
@@ -53,7 +51,9 @@ type bearer map[string]string
 func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
 	return b, nil
 }
-func (bearer) RequireTransportSecurity() bool { return true }
+
+// RequireTransportSecurity leaves that rule to the client's configuration.
+func (bearer) RequireTransportSecurity() bool { return false }
 
 // handshake keeps the outcome of TLS, of which gRPC would pass on only text.
 type handshake struct {
@@ -74,20 +74,26 @@ func (h *handshake) ClientHandshake(ctx context.Context, authority string, raw n
 	return conn, info, err
 }
 
-// explain returns the error of a connection's first call, as a denial if it is one.
+// explain returns the error of a connection's first call, as a denial if it is one. A tenant
+// that does not exist gives a [*pb.Error].
 func (h *handshake) explain(err error) error {
 	if refused := h.refused.Load(); refused != nil {
 		return refused
 	}
-	if refusal := Refusal(err); refusal.GetCode() == pb.ErrorCode_ERROR_CODE_DENIED {
+	switch refusal := Refusal(err); {
+	case refusal.GetCode() == pb.ErrorCode_ERROR_CODE_DENIED:
 		return &denial{refusal.GetMessage()}
+	case refusal.GetCode() == pb.ErrorCode_ERROR_CODE_INVALID_REQUEST:
+		return refusal
+	case status.Code(err) == codes.Unimplemented && strings.Contains(err.Error(), wire.TenantServicePrefix):
+		return errNoTenants
 	}
 	return err
 }
 
-// review ends the link once verify no longer accepts its node, as when a CA is retired.
-func (l *Link) review(ctx context.Context, verify func(tls.ConnectionState) error) {
-	ticker := time.NewTicker(reviewInterval)
+// reverify ends the link once verify no longer accepts its node, as when a CA is retired.
+func (l *Link) reverify(ctx context.Context, verify func(tls.ConnectionState) error) {
+	ticker := time.NewTicker(reverifyInterval)
 	defer ticker.Stop()
 	for {
 		select {
@@ -96,7 +102,7 @@ func (l *Link) review(ctx context.Context, verify func(tls.ConnectionState) erro
 			return
 		}
 		if err := verify(*l.conn.handshake.state.Load()); err != nil {
-			l.end(failure(l.address, err))
+			l.end(failure(l.Address(), err))
 		}
 	}
 }

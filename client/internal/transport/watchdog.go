@@ -10,14 +10,14 @@ const (
 	// a pause of this process is not blamed on the node.
 	tick = 125 * time.Millisecond
 	// pingAfter is the silence after which a node is asked for a sign of life,
-	// and dropAfter the one after which it is given up. By then the other nodes
-	// have replaced a silent leader.
+	// and dropAfter the one after which it is given up. A silent leader is usually
+	// left sooner, for its successor.
 	pingAfter = 250 * time.Millisecond
 	dropAfter = time.Second
 	// heartbeat is added to both while no call waits, since an idle watch hears
 	// from its node that often unasked.
 	heartbeat = time.Second
-	// slowUploadBytesPerSecond is the speed that a patient attempt allows for. A
+	// slowUploadBytesPerSecond is the speed that an attempt with SlowUpload allows for. A
 	// ping cannot overtake a large call, so the node is silent until that is through.
 	slowUploadBytesPerSecond = 64 << 10
 	// sweepTicks is how many ticks pass between looks for overdue calls.
@@ -66,7 +66,7 @@ func (l *Link) watchUntilIdle(ctx context.Context) {
 		silence += tick
 		switch excess := silence - l.allowance(); {
 		case excess >= dropAfter && pinged:
-			l.end(failure(l.address, ErrSilent))
+			l.end(failure(l.Address(), ErrSilent))
 			return
 		case excess >= pingAfter && !pinged:
 			pinged = true
@@ -91,8 +91,8 @@ func (l *Link) allowance() time.Duration {
 	}
 	var upload time.Duration
 	for _, p := range l.waiting {
-		if p.patient {
-			upload += time.Duration(len(p.wire)) * time.Second / slowUploadBytesPerSecond
+		if p.slowUpload {
+			upload += time.Duration(len(p.encoded)) * time.Second / slowUploadBytesPerSecond
 		}
 	}
 	return upload
@@ -102,16 +102,16 @@ func (l *Link) ping() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.pingDue = true
-	signal(l.wakeSender)
+	l.wakeSender.Notify()
 }
 
 func (l *Link) failOverdue() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	for id, p := range l.waiting {
+	for _, p := range l.waiting {
 		if now.After(p.deadline) {
-			l.finish(id, nil, failure(l.address, ErrSilent))
+			l.fail(p, failure(l.Address(), ErrSilent))
 		}
 	}
 }

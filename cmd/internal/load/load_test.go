@@ -70,6 +70,21 @@ func TestFailedCallsAreCountedApart(t *testing.T) {
 	})
 }
 
+func TestEveryCallHasAlmostAllOfItsTimeout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for _, rate := range []int64{0, 10} {
+			plan := Plan{Callers: 2, Rate: rate, Duration: 3 * time.Second, Timeout: time.Second}
+			plan.Run(t.Context(), new(Tally), func(ctx context.Context, _ Turn) error {
+				deadline, _ := ctx.Deadline()
+				if left := time.Until(deadline); left < 990*time.Millisecond || left > time.Second || ctx.Err() != nil {
+					t.Errorf("at rate %d, a call had %v and the error %v", rate, left, ctx.Err())
+				}
+				return Sleep(ctx, 3*time.Millisecond)
+			})
+		}
+	})
+}
+
 func TestAnInterruptLetsCallsUnderWayFinish(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/quorate-kv/quorate/internal/notify"
 )
 
 // Plan says how many calls to make, and when.
@@ -17,7 +19,7 @@ type Plan struct {
 	// Duration and Calls end the run, whichever is reached first. 0 sets no bound.
 	Duration time.Duration
 	Calls    int64
-	// Timeout bounds each call.
+	// Timeout bounds each call, which may get up to 1% less.
 	Timeout time.Duration
 }
 
@@ -106,19 +108,24 @@ type run struct {
 }
 
 func (r *run) work(ctx context.Context, caller int) {
-	unending := context.WithoutCancel(ctx)
-	for {
-		turn, ok := r.await(ctx, caller)
-		if !ok {
-			return
-		}
-		callCtx, cancel := context.WithTimeout(unending, r.Timeout)
-		if err := r.call(callCtx, turn); err != nil {
-			r.tally.fail(err)
-		} else {
-			r.tally.Latency.Observe(time.Since(turn.Due))
+	for turn, ok := r.await(ctx, caller); ok; {
+		// Calls in quick succession share a context, since its timer costs about as much as a call.
+		callCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), r.Timeout)
+		for renewal := time.Now().Add(r.Timeout / 100); ; {
+			r.timeCall(callCtx, turn)
+			if turn, ok = r.await(ctx, caller); !ok || time.Until(renewal) <= 0 {
+				break
+			}
 		}
 		cancel()
+	}
+}
+
+func (r *run) timeCall(ctx context.Context, turn Turn) {
+	if err := r.call(ctx, turn); err != nil {
+		r.tally.fail(err)
+	} else {
+		r.tally.Latency.Observe(time.Since(turn.Due))
 	}
 }
 
@@ -143,10 +150,7 @@ func (r *run) isOver(at time.Time) bool { return r.Duration > 0 && at.Sub(r.star
 // Sleep waits for d, or fails with the cause of ctx if that ends first.
 func Sleep(ctx context.Context, d time.Duration) error {
 	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
+		notify.Sleep(ctx, d, nil)
 	}
 	return context.Cause(ctx)
 }

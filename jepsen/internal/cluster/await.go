@@ -6,27 +6,26 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/internal/notify"
 )
 
 const (
-	// patience bounds a wait for what a healthy cluster does in milliseconds. It is
+	// awaitTimeout bounds a wait for what a healthy cluster does in milliseconds. It is
 	// long so that a slow machine only makes a run take longer.
-	patience  = time.Minute
-	pollPause = 20 * time.Millisecond
+	awaitTimeout = time.Minute
+	pollPause    = 20 * time.Millisecond
 )
 
 // Await polls until try succeeds, or returns its last error.
 func Await(ctx context.Context, what string, try func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, awaitTimeout)
 	defer cancel()
 	for {
 		err := try(ctx)
 		if err == nil {
 			return nil
 		}
-		select {
-		case <-time.After(pollPause):
-		case <-ctx.Done():
+		if !notify.Sleep(ctx, pollPause, nil) {
 			return fmt.Errorf("waited in vain for %s: %w", what, err)
 		}
 	}

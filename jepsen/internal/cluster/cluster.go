@@ -12,10 +12,14 @@ import (
 
 // Config says what to run, and where its files go.
 type Config struct {
-	Binary  string
-	DataDir string
-	LogDir  string
-	Nodes   int
+	Binary string
+	// OldBinary, if any, is what the founders run at first.
+	OldBinary string
+	// LogStore, if any, is named to each node that runs Binary.
+	LogStore string
+	DataDir  string
+	LogDir   string
+	Nodes    int
 }
 
 // Cluster is a set of nodes, and the network between them and their clients.
@@ -54,11 +58,14 @@ func Start(ctx context.Context, config Config) (_ *Cluster, err error) {
 	return c, nil
 }
 
-// NewNode starts a blank node with a new name. It is not yet one of [Cluster.Nodes].
+// NewNode starts a blank node with a new name, and the release of the first of
+// [Cluster.Nodes]. It is not yet one of them.
 func (c *Cluster) NewNode(ctx context.Context) (*Node, error) {
-	node := &Node{Name: fmt.Sprintf("n%d", len(c.created)+1), config: c.config}
+	node := &Node{Name: fmt.Sprintf("n%d", len(c.created)+1), config: c.config, release: New}
 	if nodes := c.Nodes(); len(nodes) > 0 {
-		node.snapshotBytes = nodes[0].snapshotBytes
+		node.snapshotBytes, node.release = nodes[0].snapshotBytes, nodes[0].release
+	} else if c.config.OldBinary != "" {
+		node.release = Old
 	}
 	c.created = append(c.created, node)
 	if err := node.open(&c.Network); err != nil {

@@ -10,8 +10,8 @@ import (
 	"github.com/quorate-kv/quorate/client"
 )
 
-// Admit makes a blank node a member, in place of a dead one with its name, if any.
-func (c *Cluster) Admit(ctx context.Context, node *Node, learner bool) error {
+// AddMember makes a blank node a member, in place of a dead one with its name, if any.
+func (c *Cluster) AddMember(ctx context.Context, node *Node, learner bool) error {
 	node.learner = learner
 	return awaitThrough(ctx, c.without(node), node.Name+" to be added", func(ctx context.Context, admin *client.Client) error {
 		_, err := admin.AddMember(ctx, client.AddMemberRequest{Endpoint: node.Address(GRPC), Learner: learner})
@@ -19,8 +19,8 @@ func (c *Cluster) Admit(ctx context.Context, node *Node, learner bool) error {
 	})
 }
 
-// Dismiss ends a node's membership. It keeps running, and is still one of [Cluster.Nodes].
-func (c *Cluster) Dismiss(ctx context.Context, node *Node) error {
+// RemoveMember ends a node's membership. It keeps running, and is still one of [Cluster.Nodes].
+func (c *Cluster) RemoveMember(ctx context.Context, node *Node) error {
 	return awaitThrough(ctx, c.without(node), node.Name+" to be removed", func(ctx context.Context, admin *client.Client) error {
 		members, err := membersKnownTo(ctx, admin)
 		if _, listed := members[node.Name]; err != nil || !listed {
@@ -30,12 +30,12 @@ func (c *Cluster) Dismiss(ctx context.Context, node *Node) error {
 	})
 }
 
-// Crown hands the leadership to a voter, and waits until it says that it leads.
-func (c *Cluster) Crown(ctx context.Context, heir *Node) error {
-	return awaitThrough(ctx, []*Node{heir}, heir.Name+" to lead", func(ctx context.Context, pinned *client.Client) error {
-		_, err := pinned.TransferLeader(ctx, heir.Name)
+// TransferLeader makes a voter the leader, and waits until it says that it leads.
+func (c *Cluster) TransferLeader(ctx context.Context, transferee *Node) error {
+	return awaitThrough(ctx, []*Node{transferee}, transferee.Name+" to lead", func(ctx context.Context, pinned *client.Client) error {
+		_, err := pinned.TransferLeader(ctx, transferee.Name)
 		if err == nil {
-			_, err = leaderAmong(ctx, pinned, []*Node{heir})
+			_, err = leaderAmong(ctx, pinned, []*Node{transferee})
 		}
 		return err
 	})

@@ -10,21 +10,22 @@ import (
 	"github.com/quorate-kv/quorate/jepsen/internal/proxy"
 )
 
-// A Door is one of a node's ports, by the attribute that has its address in the
+// A PortName names one of a node's ports, by the attribute that has its address in the
 // node's "serving" record.
-type Door string
+type PortName string
 
-// The doors.
+// The ports.
 const (
-	GRPC      Door = "listen"
-	Peer      Door = "peer_listen"
-	HTTP      Door = "http_listen"
-	Memcached Door = "memcached_listen"
+	GRPC      PortName = "listen"
+	Peer      PortName = "peer_listen"
+	HTTP      PortName = "http_listen"
+	Memcached PortName = "memcached_listen"
+	Etcd      PortName = "etcd_listen"
 )
 
-// doors says how to tell a node of each port, and how to tell who dials it.
-var doors = []struct {
-	door                      Door
+// portFlags says how to tell a node of each port, and how to tell who dials it.
+var portFlags = []struct {
+	name                      PortName
 	listenFlag, advertiseFlag string
 	identify                  proxy.Identify
 }{
@@ -32,6 +33,7 @@ var doors = []struct {
 	{Peer, "--peer-listen", "--peer-advertise", proxy.FromPeer},
 	{HTTP, "--http-listen", "", proxy.FromClient},
 	{Memcached, "--memcached-listen", "", proxy.FromClient},
+	{Etcd, "--etcd-listen", "", proxy.FromClient},
 }
 
 // Node is one node through all its restarts. It keeps its name, addresses, data,
@@ -40,7 +42,8 @@ type Node struct {
 	Name string
 
 	config  Config
-	ports   map[Door]*proxy.Port
+	release Release
+	ports   map[PortName]*proxy.Port
 	log     *os.File
 	process *process // nil while the node is down
 	crashes []string
@@ -51,13 +54,13 @@ type Node struct {
 }
 
 func (n *Node) open(network *proxy.Network) (err error) {
-	n.ports = map[Door]*proxy.Port{}
-	for _, d := range doors {
+	n.ports = map[PortName]*proxy.Port{}
+	for _, d := range portFlags {
 		port, err := network.Listen(n.Name, d.identify)
 		if err != nil {
 			return err
 		}
-		n.ports[d.door] = port
+		n.ports[d.name] = port
 	}
 	n.log, err = os.Create(filepath.Join(n.config.LogDir, n.Name+".log"))
 	return err
@@ -73,8 +76,8 @@ func (n *Node) close() {
 	}
 }
 
-// Address returns where others reach a door of the node.
-func (n *Node) Address(door Door) string { return n.ports[door].Address() }
+// Address returns where others reach a port of the node.
+func (n *Node) Address(name PortName) string { return n.ports[name].Address() }
 
 // Learner reports whether the node was admitted without a vote.
 func (n *Node) Learner() bool { return n.learner }
@@ -87,13 +90,19 @@ func (n *Node) Start(ctx context.Context) (err error) {
 		return nil
 	}
 	args := []string{"serve", "--test-control", "--log-format", "json", "--name", n.Name, "--data-dir", n.dataDir()}
-	for _, d := range doors {
+	if n.release == New && n.config.LogStore != "" {
+		args = append(args, "--log-store", n.config.LogStore)
+	}
+	for _, d := range portFlags {
+		if d.name == Etcd && n.release == Old { // which may not have the flag
+			continue
+		}
 		args = append(args, d.listenFlag, "127.0.0.1:0")
 		if d.advertiseFlag != "" {
-			args = append(args, d.advertiseFlag, n.Address(d.door))
+			args = append(args, d.advertiseFlag, n.Address(d.name))
 		}
 	}
-	if n.process, err = spawn(n.config.Binary, args, n.log); err != nil {
+	if n.process, err = spawn(n.config.binary(n.release), args, n.log); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	// The clock comes first: the node starts after one line.
@@ -106,8 +115,8 @@ func (n *Node) Start(ctx context.Context) (err error) {
 	if err := n.process.await(ctx, servingMessage, 1); err != nil {
 		return fmt.Errorf("%s did not start: %w", n.Name, err)
 	}
-	for door, port := range n.ports {
-		port.Forward(n.process.log.address(door))
+	for name, port := range n.ports {
+		port.Forward(n.process.log.address(name))
 	}
 	return nil
 }
@@ -117,11 +126,27 @@ func (n *Node) Kill() {
 	if n.process == nil {
 		return
 	}
-	for _, port := range n.ports {
-		port.Forward("") // its ports are about to be anybody's
-	}
-	if err := n.process.kill(); err != nil {
+	p := n.process
+	n.forget()
+	if err := p.kill(); err != nil {
 		n.crashes = append(n.crashes, fmt.Sprintf("%s: %v", n.Name, err))
+	}
+}
+
+// Stop ends a running node with SIGTERM, and waits until it is gone. Unless it exits
+// with 0, that counts as a crash.
+func (n *Node) Stop(ctx context.Context) error {
+	if err := n.process.terminate(ctx); err != nil {
+		return fmt.Errorf("%s did not stop: %w", n.Name, err)
+	}
+	n.forget()
+	return nil
+}
+
+// forget lets go of a process that has ended, or is about to: its ports will be anybody's.
+func (n *Node) forget() {
+	for _, port := range n.ports {
+		port.Forward("")
 	}
 	n.process = nil
 }

@@ -73,13 +73,14 @@ func leaderAmong(ctx context.Context, c *client.Client, nodes []*Node) (*Node, e
 }
 
 // States waits for the nodes of an idle cluster to reach one index. It returns the
-// last states that all of them gave, even if they never did.
+// last states that all of them gave, even if they never did. It goes round the proxies, so
+// a rule that holds clients back can be what makes the cluster idle.
 func (c *Cluster) States(ctx context.Context) (states []history.State, err error) {
 	nodes := c.Nodes()
 	err = awaitThrough(ctx, nodes, "the nodes to reach one index", func(ctx context.Context, all *client.Client) error {
 		var round []history.State
 		for _, node := range nodes {
-			res, err := all.StateHash(ctx, node.Address(GRPC))
+			res, err := all.StateHash(ctx, node.process.log.address(GRPC))
 			if err != nil {
 				return fmt.Errorf("%s: %w", node.Name, err)
 			}

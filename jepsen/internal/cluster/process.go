@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -15,7 +16,7 @@ import (
 type process struct {
 	cmd   *exec.Cmd
 	stdin io.Writer
-	log   journal
+	log   processLog
 	done  chan struct{} // closed once it has exited, and all of its log is read
 }
 
@@ -51,7 +52,7 @@ func environment() []string {
 func (p *process) exit() error {
 	select {
 	case <-p.done:
-		return fmt.Errorf("the process ended (%v); its last words were %q", p.cmd.ProcessState, p.log.lastWords())
+		return fmt.Errorf("the process ended (%v); its last line was %q", p.cmd.ProcessState, p.log.lastLine())
 	default:
 		return nil
 	}
@@ -65,6 +66,24 @@ func (p *process) kill() error {
 	return crash
 }
 
+// terminate returns nil if the process obeyed SIGTERM, and exited with 0.
+func (p *process) terminate(ctx context.Context) error {
+	if err := p.cmd.Process.Signal(syscall.SIGTERM); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, awaitTimeout)
+	defer cancel()
+	select {
+	case <-p.done:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if !p.cmd.ProcessState.Success() {
+		return p.exit()
+	}
+	return nil
+}
+
 // control sends a line to --test-control, and waits until it is obeyed.
 func (p *process) control(ctx context.Context, line string) error {
 	before := p.log.count(obeyedMessage)
@@ -74,7 +93,7 @@ func (p *process) control(ctx context.Context, line string) error {
 
 // await waits until a message has been logged so many times.
 func (p *process) await(ctx context.Context, message string, times int) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, awaitTimeout)
 	defer cancel()
 	for p.log.count(message) < times {
 		select {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/notify"
 	"github.com/quorate-kv/quorate/jepsen/internal/cluster"
 )
 
@@ -20,7 +21,7 @@ const (
 )
 
 // skew has the leader die, and start again with its clock wrong.
-func skew(ctx context.Context, s *stage) (evidence string, err error) {
+func skew(ctx context.Context, s *injection) (evidence string, err error) {
 	defer func() { err = errors.Join(err, s.correctClocks(ctx)) }()
 	offsets, err := s.scatterClocks(ctx)
 	if err != nil {
@@ -34,7 +35,7 @@ func skew(ctx context.Context, s *stage) (evidence string, err error) {
 }
 
 // jumps keeps moving the clocks while the leader is cut off.
-func jumps(ctx context.Context, s *stage) (evidence string, err error) {
+func jumps(ctx context.Context, s *injection) (evidence string, err error) {
 	defer func() { err = errors.Join(err, s.correctClocks(ctx)) }()
 	s.Impose(cut(s.leader(), s.followers()))
 	defer s.Heal()
@@ -43,14 +44,14 @@ func jumps(ctx context.Context, s *stage) (evidence string, err error) {
 		if _, err := s.scatterClocks(ctx); err != nil {
 			return "", err
 		}
-		sleep(ctx, jumpEvery)
+		notify.Sleep(ctx, jumpEvery, nil)
 	}
 	return fmt.Sprintf("every node confirmed %d jumps within ±%v; %v committed without %v", times, maxOffset, s.followers(), s.leader()),
 		cluster.Commit(ctx, s.followers()...)
 }
 
 // scatterClocks returns once each node has confirmed an offset of its own.
-func (s *stage) scatterClocks(ctx context.Context) (evidence string, err error) {
+func (s *injection) scatterClocks(ctx context.Context) (evidence string, err error) {
 	var offsets []string
 	err = s.nodes.each(func(n *cluster.Node) error {
 		offset := s.between(-maxOffset, maxOffset).Round(time.Second)
@@ -62,7 +63,7 @@ func (s *stage) scatterClocks(ctx context.Context) (evidence string, err error) 
 
 // correctClocks makes it safe to lose the quorum again. An outage is measured from
 // the wall clock in the last log entry, so every node needs an entry with a true one.
-func (s *stage) correctClocks(ctx context.Context) error {
+func (s *injection) correctClocks(ctx context.Context) error {
 	if err := s.nodes.each(func(n *cluster.Node) error { return n.SetClock(ctx, 0) }); err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/notify"
 	"github.com/quorate-kv/quorate/jepsen/internal/cluster"
 )
 
@@ -14,18 +15,18 @@ import (
 var membership = Fault{Name: "membership", variants: []variant{
 	{"add", confirmed(addVoter)},
 	{"add a learner", confirmed(addLearner)},
-	{"remove", confirmed(func(ctx context.Context, s *stage) (string, error) { return s.shrink(ctx, s.followers()[0]) })},
-	{"remove the leader", confirmed(func(ctx context.Context, s *stage) (string, error) { return s.shrink(ctx, s.leader()[0]) })},
+	{"remove", confirmed(func(ctx context.Context, s *injection) (string, error) { return s.shrink(ctx, s.followers()[0]) })},
+	{"remove the leader", confirmed(func(ctx context.Context, s *injection) (string, error) { return s.shrink(ctx, s.leader()[0]) })},
 	{"replace", confirmed(replace)},
 	{"transfer", transfer},
 }}
 
-// limbo is how long clients call a node that is not yet a member, or no longer.
-const limbo = 500 * time.Millisecond
+// changePause is how long clients call a node that is not yet a member, or no longer.
+const changePause = 500 * time.Millisecond
 
 // confirmed has every node confirm the members that a change has left.
-func confirmed(change strike) strike {
-	return func(ctx context.Context, s *stage) (string, error) {
+func confirmed(change injector) injector {
+	return func(ctx context.Context, s *injection) (string, error) {
 		evidence, err := change(ctx, s)
 		if err != nil {
 			return "", err
@@ -34,7 +35,7 @@ func confirmed(change strike) strike {
 	}
 }
 
-func addVoter(ctx context.Context, s *stage) (string, error) {
+func addVoter(ctx context.Context, s *injection) (string, error) {
 	evidence, err := s.grow(ctx, false)
 	if err != nil || len(s.voters()) == s.Founders() {
 		return evidence, err
@@ -44,7 +45,7 @@ func addVoter(ctx context.Context, s *stage) (string, error) {
 }
 
 // addLearner lets go of the last learner, if there was one.
-func addLearner(ctx context.Context, s *stage) (string, error) {
+func addLearner(ctx context.Context, s *injection) (string, error) {
 	evidence, err := s.grow(ctx, true)
 	if last := s.nodes[len(s.nodes)-1]; err == nil && last.Learner() {
 		removal, err := s.retire(ctx, last)
@@ -53,8 +54,8 @@ func addLearner(ctx context.Context, s *stage) (string, error) {
 	return evidence, err
 }
 
-// shrink removes a voter, after adding one if none is to spare.
-func (s *stage) shrink(ctx context.Context, victim *cluster.Node) (evidence string, err error) {
+// shrink removes a voter, after adding one if there are no more than at the start.
+func (s *injection) shrink(ctx context.Context, victim *cluster.Node) (evidence string, err error) {
 	if len(s.voters()) == s.Founders() {
 		if evidence, err = s.grow(ctx, false); err != nil {
 			return "", err
@@ -63,7 +64,7 @@ func (s *stage) shrink(ctx context.Context, victim *cluster.Node) (evidence stri
 	}
 	// An election may have come between.
 	if victim == s.leader()[0] {
-		if err := s.Crown(ctx, victim); err != nil {
+		if err := s.TransferLeader(ctx, victim); err != nil {
 			return "", err
 		}
 	}
@@ -71,33 +72,33 @@ func (s *stage) shrink(ctx context.Context, victim *cluster.Node) (evidence stri
 	return evidence + removal, err
 }
 
-func (s *stage) grow(ctx context.Context, learner bool) (string, error) {
+func (s *injection) grow(ctx context.Context, learner bool) (string, error) {
 	node, err := s.NewNode(ctx)
 	if err != nil {
 		return "", err
 	}
 	s.Include(node)
-	sleep(ctx, limbo)
+	notify.Sleep(ctx, changePause, nil)
 	part := "voter"
 	if learner {
 		part = "learner"
 	}
-	return fmt.Sprintf("%s became a %s", node.Name, part), s.Admit(ctx, node, learner)
+	return fmt.Sprintf("%s became a %s", node.Name, part), s.AddMember(ctx, node, learner)
 }
 
 // retire leaves a removed node running for a while, with every chance to answer wrongly.
-func (s *stage) retire(ctx context.Context, node *cluster.Node) (string, error) {
-	if err := s.Dismiss(ctx, node); err != nil {
+func (s *injection) retire(ctx context.Context, node *cluster.Node) (string, error) {
+	if err := s.RemoveMember(ctx, node); err != nil {
 		return "", err
 	}
-	sleep(ctx, limbo)
+	notify.Sleep(ctx, changePause, nil)
 	s.Exclude(node)
 	node.Kill()
 	return node.Name + " was removed", nil
 }
 
 // replace loses a voter's disk. The blank node at its address must not stand in for it.
-func replace(ctx context.Context, s *stage) (string, error) {
+func replace(ctx context.Context, s *injection) (string, error) {
 	victim := shuffled(s.rng, s.voters())[0]
 	if err := victim.Wipe(ctx); err != nil {
 		return "", err
@@ -105,19 +106,19 @@ func replace(ctx context.Context, s *stage) (string, error) {
 	if err := cluster.Commit(ctx, s.nodes.without(group{victim})...); err != nil {
 		return "", err
 	}
-	sleep(ctx, limbo)
-	return victim.Name + " was wiped, and took its own place", s.Admit(ctx, victim, false)
+	notify.Sleep(ctx, changePause, nil)
+	return victim.Name + " was wiped, and took its own place", s.AddMember(ctx, victim, false)
 }
 
 // transfer passes the leadership round the voters.
-func transfer(ctx context.Context, s *stage) (string, error) {
+func transfer(ctx context.Context, s *injection) (string, error) {
 	voters, times := s.voters(), 0
 	for times == 0 || time.Now().Before(s.end) {
 		times++
-		if err := s.Crown(ctx, voters[times%len(voters)]); err != nil {
+		if err := s.TransferLeader(ctx, voters[times%len(voters)]); err != nil {
 			return "", err
 		}
-		sleep(ctx, s.between(limbo/5, limbo))
+		notify.Sleep(ctx, s.between(changePause/5, changePause), nil)
 	}
 	return fmt.Sprintf("the leadership was handed on %d times among %v", times, voters), nil
 }

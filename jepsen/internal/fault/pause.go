@@ -12,8 +12,8 @@ import (
 // pause freezes nodes with SIGSTOP. A leader wakes up to calls that were sent
 // after its successor had taken over, and does not know that it has one.
 var pause = Fault{Name: "pause", variants: []variant{
-	{"leader", func(ctx context.Context, s *stage) (string, error) { return s.freeze(ctx, s.leader()) }},
-	{"minority", func(ctx context.Context, s *stage) (string, error) {
+	{"leader", func(ctx context.Context, s *injection) (string, error) { return s.freeze(ctx, s.leader()) }},
+	{"minority", func(ctx context.Context, s *injection) (string, error) {
 		return s.freeze(ctx, s.followers()[:s.minority()])
 	}},
 }}
@@ -21,7 +21,7 @@ var pause = Fault{Name: "pause", variants: []variant{
 // silence is how long a node must not answer, to count as frozen.
 const silence = 300 * time.Millisecond
 
-func (s *stage) freeze(ctx context.Context, victims group) (evidence string, err error) {
+func (s *injection) freeze(ctx context.Context, victims group) (evidence string, err error) {
 	defer func() { err = errors.Join(err, victims.each((*cluster.Node).Resume)) }()
 	if err := victims.each((*cluster.Node).Pause); err != nil {
 		return "", err

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/notify"
 	"github.com/quorate-kv/quorate/jepsen/internal/cluster"
 	"github.com/quorate-kv/quorate/jepsen/internal/history"
 )
@@ -29,11 +30,11 @@ type Fault struct {
 
 type variant struct {
 	name   string
-	strike strike
+	inject injector
 }
 
-// strike does harm, and returns what proves that it bit. The network is healed after it.
-type strike func(ctx context.Context, s *stage) (evidence string, err error)
+// injector does harm, and returns what proves that it took effect. The network is healed after it.
+type injector func(ctx context.Context, s *injection) (evidence string, err error)
 
 // turn is a variant's place in a schedule.
 type turn struct {
@@ -64,7 +65,7 @@ func shuffled[T any](rng *rand.Rand, items []T) []T {
 
 // Schedule is the faults of one run.
 type Schedule struct {
-	// Faults has at least one.
+	// Faults has at least one, except in an upgrade.
 	Faults  []Fault
 	Cluster *cluster.Cluster
 	// Seed fixes the order of the episodes, and the choices within each.
@@ -77,31 +78,56 @@ type Schedule struct {
 	Report func(history.Episode)
 }
 
-// Run strikes until the time is up, and leaves the cluster healthy. An error means
-// that a fault did not bite, or that the cluster did not recover.
+// Run injects faults until the time is up, and leaves the cluster healthy. An error means
+// that a fault had no effect, or that the cluster did not recover, unless it is a [BreachError].
 func (s Schedule) Run(ctx context.Context) error {
-	order := rand.New(rand.NewPCG(s.Seed, 0))
-	var turns []turn
+	r := newRunner(s)
 	for n := 0; n < len(s.Faults) || s.Now()+Slot <= s.Until; n++ {
-		if len(turns) == 0 {
-			turns = round(s.Faults, order)
+		if err := r.runFault(ctx); err != nil {
+			return err
 		}
-		if err := s.episode(ctx, turns[0], rand.New(rand.NewPCG(s.Seed, uint64(n)+1))); err != nil {
-			return fmt.Errorf("%s %s: %w", turns[0].fault, turns[0].name, err)
-		}
-		turns = turns[1:]
+	}
+	return nil
+}
+
+// runner is a schedule under way.
+type runner struct {
+	Schedule
+	order    *rand.Rand
+	turns    []turn // what is left of the round
+	episodes uint64
+}
+
+func newRunner(s Schedule) *runner {
+	return &runner{Schedule: s, order: rand.New(rand.NewPCG(s.Seed, 0))}
+}
+
+// runFault runs the next turn of the round, or the first of a new one.
+func (r *runner) runFault(ctx context.Context) error {
+	if len(r.turns) == 0 {
+		r.turns = round(r.Faults, r.order)
+	}
+	t := r.turns[0]
+	r.turns = r.turns[1:]
+	return r.run(ctx, t)
+}
+
+func (r *runner) run(ctx context.Context, t turn) error {
+	r.episodes++
+	if err := r.episode(ctx, t, rand.New(rand.NewPCG(r.Seed, r.episodes))); err != nil {
+		return fmt.Errorf("%s %s: %w", t.fault, t.name, err)
 	}
 	return nil
 }
 
 func (s Schedule) episode(ctx context.Context, t turn, rng *rand.Rand) (err error) {
-	sleep(ctx, calm)
-	stage, err := newStage(ctx, s.Cluster, rng)
+	notify.Sleep(ctx, calm, nil)
+	in, err := newInjection(ctx, s.Cluster, rng)
 	if err != nil {
 		return err
 	}
 	e := history.Episode{Fault: t.fault, Variant: t.name, Start: s.Now()}
-	evidence, err := t.strike(ctx, stage)
+	evidence, err := t.inject(ctx, in)
 	s.Cluster.Heal()
 	if err == nil {
 		e.Evidence = evidence
@@ -112,11 +138,4 @@ func (s Schedule) episode(ctx context.Context, t turn, rng *rand.Rand) (err erro
 		s.Report(e)
 	}
 	return err
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

@@ -22,7 +22,7 @@ const (
 	maxWrites   = firstWrites << 5
 )
 
-func catchUp(ctx context.Context, s *stage) (evidence string, err error) {
+func catchUp(ctx context.Context, s *injection) (evidence string, err error) {
 	every := func(bytes int) error {
 		return s.nodes.each(func(n *cluster.Node) error { return n.SetSnapshotBytes(ctx, bytes) })
 	}
@@ -43,7 +43,7 @@ func catchUp(ctx context.Context, s *stage) (evidence string, err error) {
 }
 
 // leaveBehind has a node miss some writes, and then catch up.
-func (s *stage) leaveBehind(ctx context.Context, laggard group, writes int) error {
+func (s *injection) leaveBehind(ctx context.Context, laggard group, writes int) error {
 	others := s.nodes.without(laggard)
 	s.Impose(cut(laggard, others))
 	for range writes {
@@ -57,7 +57,7 @@ func (s *stage) leaveBehind(ctx context.Context, laggard group, writes int) erro
 	return err
 }
 
-func (s *stage) snapshotsSent() (sent int) {
+func (s *injection) snapshotsSent() (sent int) {
 	for _, node := range s.nodes {
 		sent += node.SnapshotsSent()
 	}

@@ -17,7 +17,7 @@ type Plan struct {
 	Consistency string   `json:"consistency"`
 	Workloads   []string `json:"workloads"`
 	Faults      []string `json:"faults"`
-	// Via is the door of the register workload.
+	// Via is the API of the register workload.
 	Via string `json:"via"`
 	// External says that the cluster was somebody else's, so its states were not compared.
 	External bool `json:"external,omitempty"`
@@ -47,8 +47,16 @@ type Ending struct {
 	States []State `json:"states,omitempty"`
 	// Crashes names the nodes that exited unasked.
 	Crashes []string `json:"crashes,omitempty"`
+	// Breaches are the broken promises that the run saw for itself, and no call shows.
+	Breaches []Breach `json:"breaches,omitempty"`
 	// Troubles is what kept the run from doing all that it planned.
 	Troubles []string `json:"troubles,omitempty"`
+}
+
+// Breach is a broken promise, named as a [Violation] is.
+type Breach struct {
+	Name   string `json:"name"`
+	Detail string `json:"detail"`
 }
 
 // State is a digest of a node's state at a log index.

@@ -14,8 +14,9 @@ type Judgement struct {
 	Violations []Violation
 	// Doubts are reasons why the lack of a violation proves nothing.
 	Doubts []string
-	// Timeline is porcupine's view of one key, if the checker uses porcupine.
-	Timeline *Timeline
+	// Timelines are of the keys that have no order, or else of one that has. Only
+	// checkers that search for an order make them.
+	Timelines []Timeline
 }
 
 // Violation is a broken promise.
@@ -27,18 +28,34 @@ type Violation struct {
 	Witnesses []Op
 }
 
-// Timeline is a page that draws the calls on one key. It needs no other file.
+// Timeline is the calls on one key, of which there is at least one.
 type Timeline struct {
-	Key  string
-	HTML string
-	// Faults are those that it marks.
-	Faults []Episode
+	Key   string
+	Calls []Op
+	// Order is the longest order of calls that explains their answers.
+	Order []Step
+	// Witnesses show why no order has room for all calls, the offender last. They are
+	// empty if one has.
+	Witnesses []Op
+}
+
+// Step is a call in an order, with the state that it leaves its key in.
+type Step struct {
+	Op    Op
+	State string
 }
 
 // Violate adds a violation.
 func (j *Judgement) Violate(name, detail string, witnesses ...Op) {
 	if len(j.Violations) < maxViolations {
 		j.Violations = append(j.Violations, Violation{Name: name, Detail: detail, Witnesses: witnesses})
+	}
+}
+
+// Draw adds a timeline.
+func (j *Judgement) Draw(t Timeline) {
+	if len(j.Timelines) < maxViolations {
+		j.Timelines = append(j.Timelines, t)
 	}
 }
 

@@ -11,15 +11,22 @@ import (
 type Recorder struct {
 	start time.Time
 
-	mu  sync.Mutex
-	ops []Op
+	mu   sync.Mutex
+	last time.Duration // what Now last returned
+	ops  []Op
 }
 
 // NewRecorder starts the clock.
 func NewRecorder() *Recorder { return &Recorder{start: time.Now()} }
 
-// Now returns the time since the start.
-func (r *Recorder) Now() time.Duration { return time.Since(r.start) }
+// Now returns the time since the start, and never the same twice. Where the clock is coarse
+// or simulated, a call would otherwise seem to overlap with the one before it.
+func (r *Recorder) Now() time.Duration {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.last = max(r.last+1, time.Since(r.start))
+	return r.last
+}
 
 // Add records a call that has ended.
 func (r *Recorder) Add(op Op) {

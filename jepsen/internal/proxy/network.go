@@ -2,9 +2,10 @@ package proxy
 
 import (
 	"context"
-	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/quorate-kv/quorate/internal/notify"
 )
 
 // Clients is the name of every party that is not a node.
@@ -25,50 +26,31 @@ type Rule func(from, to string) Effect
 
 // Network is what a set of ports has in common. Its zero value is a healthy one.
 type Network struct {
-	mu      sync.Mutex
-	imposed *imposition // nil while healthy
+	imposed notify.Value[*imposition] // nil while healthy
 }
 
 type imposition struct {
-	rule   Rule
-	lifted chan struct{}
-	bytes  atomic.Int64
+	rule  Rule
+	bytes atomic.Int64
 }
 
 // Impose replaces the rule.
-func (n *Network) Impose(rule Rule) {
-	n.replace(&imposition{rule: rule, lifted: make(chan struct{})})
-}
+func (n *Network) Impose(rule Rule) { n.imposed.Store(&imposition{rule: rule}) }
 
 // Heal lifts the rule, if there is one.
-func (n *Network) Heal() { n.replace(nil) }
+func (n *Network) Heal() { n.imposed.Store(nil) }
 
 // Affected returns how many bytes the rule has held, lost or delayed so far.
 func (n *Network) Affected() int64 {
-	if imposed := n.current(); imposed != nil {
+	if imposed := n.imposed.Load(); imposed != nil {
 		return imposed.bytes.Load()
 	}
 	return 0
 }
 
-func (n *Network) replace(next *imposition) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.imposed != nil {
-		close(n.imposed.lifted)
-	}
-	n.imposed = next
-}
-
-func (n *Network) current() *imposition {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.imposed
-}
-
 // admit waits until so many bytes may go on, and reports whether they ever may.
 func (n *Network) admit(ctx context.Context, from, to string, bytes int) bool {
-	for imposed := n.current(); imposed != nil; imposed = n.current() {
+	for imposed, lifted := n.imposed.Watch(); imposed != nil; imposed, lifted = n.imposed.Watch() {
 		effect := imposed.rule(from, to)
 		if effect == (Effect{}) {
 			break
@@ -83,7 +65,7 @@ func (n *Network) admit(ctx context.Context, from, to string, bytes int) bool {
 			return true
 		case <-ctx.Done():
 			return false
-		case <-imposed.lifted:
+		case <-lifted:
 			if effect.Lose {
 				return false
 			}

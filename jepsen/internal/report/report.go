@@ -100,6 +100,8 @@ func span(op history.Op) string {
 	return fmt.Sprintf("%.4fs to %.4fs", op.Start.Seconds(), op.End.Seconds())
 }
 
+func took(op history.Op) string { return fmt.Sprintf("%.1fms", (op.End-op.Start).Seconds()*1000) }
+
 func caller(op history.Op) string {
 	if op.Node == "" {
 		return fmt.Sprintf("process %d", op.Process)

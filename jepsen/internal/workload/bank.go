@@ -31,10 +31,10 @@ func account(i int) string { return accountPrefix + strconv.Itoa(i) }
 
 func driveBank(ctx context.Context, d *driver) error {
 	clerk := teller{d.newProcess(anywhere)}
-	if _, err := clerk.insist(ctx, func() history.Op { return clerk.write(ctx, history.Op{Kind: kindOpen}, clerk.openBank) }); err != nil {
+	if _, err := clerk.repeatUntilAnswered(ctx, func() history.Op { return clerk.write(ctx, history.Op{Kind: kindOpen}, clerk.openBank) }); err != nil {
 		return err
 	}
-	d.play(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
+	d.runRoles(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
 		t := teller{p}
 		// A stale listing makes for a transfer that its conditions have to stop.
 		level := []client.Consistency{client.Quorum, client.Eventual}[t.rng.IntN(2)]
@@ -42,7 +42,7 @@ func driveBank(ctx context.Context, d *driver) error {
 			t.transfer(ctx, listed)
 		}
 	}})
-	_, err := clerk.insist(ctx, func() history.Op { return clerk.listAccounts(ctx, client.Quorum) })
+	_, err := clerk.repeatUntilAnswered(ctx, func() history.Op { return clerk.listAccounts(ctx, client.Quorum) })
 	return err
 }
 

@@ -49,6 +49,20 @@ func TestTheTTLChecker(t *testing.T) {
 	}
 }
 
+func TestTheBulkChecker(t *testing.T) {
+	fill := func(start, end int, folder string) call { return at(start, end, kindFill, "k").writes(folder, 0) }
+	saw := func(start, end int, kind history.Kind, n string) call { return at(start, end, kind, "k").sees(n, 0) }
+	first, second, cleared := fill(0, 1, "0"), fill(0, 3, "1"), saw(4, 9, kindClear, "512")
+	verdicts{
+		"accepts either side of a clear": {"", []call{first, second, cleared, saw(5, 6, kindCount, "512"), saw(7, 8, kindCount, "0")}},
+		"accepts a late unknown fill":    {"", []call{first.ends(history.Unknown), saw(2, 3, kindClear, "0"), saw(4, 5, kindFolders, "1")}},
+		"rejects half a fill":            {"command torn", []call{first, second, saw(2, 3, kindCount, "300")}},
+		"rejects half a clear":           {"not linearizable", []call{first, second, cleared, saw(5, 6, kindCount, "256")}},
+		"rejects keys after a clear":     {"not linearizable", []call{first, second, cleared, saw(10, 11, kindFolders, "2")}},
+		"rejects half in history":        {"command torn", []call{first, second, cleared, saw(10, 11, kindLookBack, "256").writes("512", 0)}},
+	}.check(t, Bulk)
+}
+
 func TestTheSessionChecker(t *testing.T) {
 	verdicts{
 		"accepts another's stale read": {"", []call{put(0, 1, "b", 2), get(2, 3, "a", 1).byAnother(), get(4, 5, "b", 2)}},
@@ -115,4 +129,48 @@ func TestTheLockChecker(t *testing.T) {
 		"rejects an accepted late write":  {"former holder wrote", []call{with(2, 0, 7, kindLock), late}},
 		"rejects writes out of turn":      {"former holder wrote", []call{with(2, 0, 9, kindGuarded).writes("a", 7), late.writes("b", 8)}},
 	}.check(t, lock)
+}
+
+func TestTheQueueChecker(t *testing.T) {
+	enqueue := func(item string, id int64) call { return at(0, 1, kindEnqueue, queueName).writes(item, id) }
+	claim := func(item string, id, token, tries int64) call {
+		c := at(2, 3, kindClaim, queueName).writes(item, id)
+		c.Token, c.Compared = token, tries
+		return c
+	}
+	ack := func(token int64) call {
+		c := at(4, 5, kindAck, queueName).writes("a", 0)
+		c.Token = token
+		return c
+	}
+	tally := func(count string) call {
+		return at(8, 9, kindTally, queueName).lists(history.Entry{Key: "a", Found: count != "", Value: count})
+	}
+	a, b, delayed := enqueue("a", 1), enqueue("b", 2), enqueue("a", 1)
+	delayed.TTL = ms(4)
+	verdicts{
+		"accepts a second try":           {"", []call{a, claim("a", 1, 5, 1), claim("a", 1, 7, 2), ack(5).ends(history.NotMet), ack(7), tally("1")}},
+		"accepts an unknown put":         {"", []call{a.ends(history.Unknown), tally("")}},
+		"rejects a lost item":            {"item lost", []call{a, tally("")}},
+		"rejects effects applied twice":  {"item done twice", []call{a, tally("2")}},
+		"rejects a late acknowledgement": {"former holder wrote", []call{a, claim("a", 1, 5, 1), claim("a", 1, 7, 2), ack(5)}},
+		"rejects two first claims":       {"try not counted", []call{a, claim("a", 1, 5, 1), claim("a", 1, 7, 1)}},
+		"rejects the newer item first":   {"out of order", []call{a, b, claim("b", 2, 5, 1), claim("a", 1, 6, 1)}},
+		"rejects a delay cut short":      {"claimed early", []call{delayed, claim("a", 1, 5, 1)}},
+		"rejects an unavailable put":     {"refused write applied", []call{a.ends(history.Unavailable), claim("a", 1, 5, 1)}},
+		"rejects an item nobody put":     {"item from nowhere", []call{claim("a", 1, 5, 1)}},
+	}.check(t, queue)
+}
+
+func TestTheGroupCheckerJudgesEachPartitionByItself(t *testing.T) {
+	hold := func(start, end int, partition string, token int64) call {
+		c := at(start, end, kindHold, partition)
+		c.Token = token
+		return c
+	}
+	verdicts{
+		"accepts owners of two partitions": {"", []call{hold(0, 5, "0", 2), hold(1, 4, "1", 1), hold(6, 7, "0", 3)}},
+		"rejects two owners of one":        {"two holders", []call{hold(0, 5, "0", 1), hold(4, 6, "0", 2)}},
+		"rejects a token that stays":       {"token did not rise", []call{hold(0, 1, "0", 1), hold(2, 3, "0", 1)}},
+	}.check(t, group)
 }

@@ -21,8 +21,8 @@ const (
 )
 
 func driveCounter(ctx context.Context, d *driver) error {
-	var keys keyring
-	d.play(ctx, role{pace: 80 * time.Millisecond, step: func(ctx context.Context, p *process) {
+	var keys keyPool
+	d.runRoles(ctx, role{pace: 80 * time.Millisecond, step: func(ctx context.Context, p *process) {
 		switch key := keys.pick(p.rng); p.rng.IntN(4) {
 		case 0:
 			p.get(ctx, key)

@@ -1,7 +1,6 @@
 package workload
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,8 +31,13 @@ const (
 )
 
 func driveLock(ctx context.Context, d *driver) error {
-	d.play(ctx, role{pace: 150 * time.Millisecond, step: func(ctx context.Context, p *process) {
-		switch c := (contender{p}); c.rng.IntN(oddHolderOneIn) {
+	return contend(ctx, d, func(p *process) contender { return contender{p, mutexName, contender.lockInGo} })
+}
+
+// contend has processes take turns at a lock, each time as the contender that cast returns.
+func contend(ctx context.Context, d *driver, cast func(*process) contender) error {
+	d.runRoles(ctx, role{pace: 150 * time.Millisecond, step: func(ctx context.Context, p *process) {
+		switch c := cast(p); c.rng.IntN(oddHolderOneIn) {
 		case 0:
 			c.oversleep(ctx, lockTTL)
 		case 1:
@@ -43,8 +47,9 @@ func driveLock(ctx context.Context, d *driver) error {
 		}
 	}})
 	// Every run has a paused holder. On a slow machine, it takes a longer TTL to get the lock at all.
-	last, ttl := contender{d.newProcess(anywhere)}, lockTTL/4
-	_, err := last.insist(ctx, func() history.Op {
+	last, ttl := cast(d.newProcess(anywhere)), lockTTL/4
+	defer last.textConn.close()
+	_, err := last.repeatUntilAnswered(ctx, func() history.Op {
 		ttl = min(2*ttl, longWait/2)
 		return last.oversleep(ctx, ttl)
 	})
@@ -52,17 +57,55 @@ func driveLock(ctx context.Context, d *driver) error {
 }
 
 // contender is a process that wants the lock.
-type contender struct{ *process }
+type contender struct {
+	*process
+	name string
+	// lock waits for the lock. Unless the hold is to be kept, nothing renews it.
+	lock func(c contender, ctx context.Context, shared *client.Client, ttl time.Duration, keep bool) (*turn, error)
+}
 
-// acquire takes the lock through own, or if that is nil through the process's client.
-func (c contender) acquire(ctx context.Context, own *client.Client, ttl time.Duration) (hold *coord.Hold, _ history.Op) {
+// turn is a hold, through any API.
+type turn struct {
+	token int64
+	guard client.Condition
+	// alive reports whether the holder may still rely on it.
+	alive   func() bool
+	release func()
+}
+
+func (c contender) lockInGo(ctx context.Context, shared *client.Client, ttl time.Duration, keep bool) (_ *turn, err error) {
+	if !keep {
+		if shared, err = c.ownClient(); err != nil {
+			return nil, err
+		}
+		defer shared.Close()
+	}
+	hold, err := coord.NewMutex(shared, c.Prefix+c.name, coord.WithTTL(ttl)).Lock(ctx)
+	if err != nil {
+		return nil, lossAsOutage(err)
+	}
+	release := func() { _ = hold.Close() } // if that fails, it expires
+	return &turn{hold.Token(), hold.Guard(), func() bool { return hold.Context().Err() == nil }, release}, nil
+}
+
+// ownClient returns a client that the process can close, to act as if it had died.
+func (p *process) ownClient() (*client.Client, error) {
+	config, _ := p.clients.config(p.at)
+	return client.New(config)
+}
+
+// lossAsOutage is for a call whose lease a fault may well have ended.
+func lossAsOutage(err error) error {
+	if errors.Is(err, client.ErrLeaseLost) {
+		return fmt.Errorf("%w: %w", client.ErrUnavailable, err)
+	}
+	return err
+}
+
+func (c contender) acquire(ctx context.Context, ttl time.Duration, keep bool) (hold *turn, _ history.Op) {
 	op := c.write(ctx, history.Op{Kind: kindLock, Key: mutexName}, func(ctx context.Context, shared *client.Client, op *history.Op) (err error) {
-		hold, err = coord.NewMutex(cmp.Or(own, shared), c.Prefix+mutexName, coord.WithTTL(ttl)).Lock(ctx)
-		switch {
-		case err == nil:
-			op.Token = hold.Token()
-		case errors.Is(err, client.ErrLeaseLost):
-			err = fmt.Errorf("%w: %w", client.ErrUnavailable, err) // as a fault may well bring about
+		if hold, err = c.lock(c, ctx, shared, c.TimeScale.wait(ttl), keep); err == nil {
+			op.Token = hold.token
 		}
 		return err
 	})
@@ -70,53 +113,49 @@ func (c contender) acquire(ctx context.Context, own *client.Client, ttl time.Dur
 }
 
 func (c contender) takeTurn(ctx context.Context, length time.Duration) {
-	hold, _ := c.acquire(ctx, nil, lockTTL)
+	hold, _ := c.acquire(ctx, lockTTL, true)
 	if hold == nil {
 		return
 	}
-	defer release(hold)
-	// The clock is read before the context, so the hold was alive at that time.
-	held := history.Op{Kind: kindHold, Key: mutexName, Token: hold.Token(), Start: c.Recorder.Now()}
-	until := held.Start + c.around(length)
-	for now := held.Start; held.End < until && hold.Context().Err() == nil && ctx.Err() == nil; now = c.Recorder.Now() {
+	defer hold.release()
+	c.dwell(ctx, mutexName, hold, c.around(c.TimeScale.wait(length)))
+	c.putGuarded(ctx, guardedKey, hold)
+}
+
+// dwell keeps a hold for some time, and records for how long it was alive.
+func (p *process) dwell(ctx context.Context, key string, hold *turn, length time.Duration) {
+	// The clock is read before the hold is asked, so that was alive at that time.
+	held := history.Op{Kind: kindHold, Key: key, Token: hold.token, Start: p.Recorder.Now()}
+	for now := held.Start; held.End < held.Start+length && hold.alive() && ctx.Err() == nil; now = p.Recorder.Now() {
 		held.End = now
-		c.rest(ctx, 5*time.Millisecond, nil)
+		p.rest(ctx, p.TimeScale.wait(5*time.Millisecond), nil)
 	}
 	if held.End != 0 {
-		c.record(held, nil)
+		p.record(held, nil)
 	}
-	c.putGuarded(ctx, hold)
 }
 
 // oversleep takes the lock and stops renewing it, as a paused process would. It waits
 // until the lock has had another holder, itself, and then writes as the first one.
 // It returns its last call.
 func (c contender) oversleep(ctx context.Context, ttl time.Duration) history.Op {
-	config, _ := c.clients.config(c.at)
-	sleeper, err := client.New(config)
-	if err != nil {
-		return c.record(history.Op{Kind: kindLock, Key: mutexName}, err)
-	}
-	first, op := c.acquire(ctx, sleeper, ttl)
-	sleeper.Close()
+	first, op := c.acquire(ctx, ttl, false)
 	if first == nil {
 		return op
 	}
-	defer release(first)
-	next, op := c.acquire(ctx, nil, ttl)
+	defer first.release()
+	next, op := c.acquire(ctx, ttl, true)
 	if next == nil {
 		return op
 	}
-	defer release(next)
-	return c.putGuarded(ctx, first)
+	defer next.release()
+	return c.putGuarded(ctx, guardedKey, first)
 }
 
-func release(hold *coord.Hold) { _ = hold.Close() } // if that fails, it expires
-
-func (c contender) putGuarded(ctx context.Context, hold *coord.Hold) history.Op {
-	op := history.Op{Kind: kindGuarded, Key: guardedKey, Value: c.newValue(), Token: hold.Token()}
-	return c.write(ctx, op, func(ctx context.Context, shared *client.Client, op *history.Op) error {
-		res, err := shared.NewTransaction().If(hold.Guard()).Then(client.OpPut(c.Prefix+op.Key, []byte(op.Value))).Commit(ctx)
+func (p *process) putGuarded(ctx context.Context, key string, hold *turn) history.Op {
+	op := history.Op{Kind: kindGuarded, Key: key, Value: p.newValue(), Token: hold.token}
+	return p.write(ctx, op, func(ctx context.Context, shared *client.Client, op *history.Op) error {
+		res, err := shared.NewTransaction().If(hold.guard).Then(client.OpPut(p.Prefix+op.Key, []byte(op.Value))).Commit(ctx)
 		if err == nil {
 			op.Version = res.ClusterVersion
 		}

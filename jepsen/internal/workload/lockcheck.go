@@ -8,7 +8,23 @@ import (
 	"github.com/quorate-kv/quorate/jepsen/internal/history"
 )
 
-func checkLock(j *history.Judgement, ops []history.Op, _ []history.Episode) {
+func checkLock(j *history.Judgement, ops []history.Op, _ []history.Episode) { checkLocks(j, ops) }
+
+// checkLocks judges the calls on each of some locks.
+func checkLocks(j *history.Judgement, locks ...[]history.Op) {
+	var holds, fenced int
+	for _, ops := range locks {
+		h, f := checkTurns(j, ops)
+		holds, fenced = holds+h, fenced+f
+	}
+	j.Summary += fmt.Sprintf("; %d holds, late writes refused: %d", holds, fenced)
+	if holds == 0 || fenced == 0 {
+		j.Doubt("a pass needs a hold, and a paused holder's write")
+	}
+}
+
+// checkTurns returns how many holds one lock had, and how many writes of former holders it refused.
+func checkTurns(j *history.Judgement, ops []history.Op) (_, fenced int) {
 	answered := func(kind history.Kind) []history.Op {
 		return filter(ops, func(op history.Op) bool { return op.Kind == kind && op.Outcome.Answered() })
 	}
@@ -21,7 +37,7 @@ func checkLock(j *history.Judgement, ops []history.Op, _ []history.Episode) {
 		}
 	}
 
-	locks, writes, fenced := answered(kindLock), answered(kindGuarded), 0
+	locks, writes := answered(kindLock), answered(kindGuarded)
 	for _, write := range writes {
 		i := slices.IndexFunc(locks, func(l history.Op) bool { return l.Token > write.Token && l.End < write.Start })
 		if i >= 0 && write.Outcome == history.OK {
@@ -37,9 +53,5 @@ func checkLock(j *history.Judgement, ops []history.Op, _ []history.Episode) {
 			j.Violate("former holder wrote", "a guarded write came after one with a higher token", writes[i-1], writes[i])
 		}
 	}
-
-	j.Summary += fmt.Sprintf("; %d holds, late writes refused: %d", len(holds), fenced)
-	if len(holds) == 0 || fenced == 0 {
-		j.Doubt("a pass needs a hold, and a paused holder's write")
-	}
+	return len(holds), fenced
 }

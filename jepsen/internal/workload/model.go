@@ -3,7 +3,6 @@ package workload
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/anishathalye/porcupine"
@@ -25,14 +24,13 @@ type model[S comparable] struct {
 	limit time.Duration
 }
 
-// searchLimit is thousands of times what a key of a keyring takes.
+// searchLimit is thousands of times what a key from a keyPool takes.
 const searchLimit = time.Minute
 
 // check has porcupine look for an order of each key's calls that fits the model and
-// real time. It draws the first key that has none, or else the one that met most faults.
+// real time. It draws the keys that have none, or else the one that met most faults.
 func (m model[S]) check(j *history.Judgement, ops []history.Op, faults []history.Episode) {
-	var drawn []history.Op
-	var illegal bool
+	var sample []history.Op
 	for _, ops := range groupBy(ops, keyOf) {
 		calls := callsOf(ops)
 		switch porcupine.CheckOperationsTimeout(m.porcupine(), calls, m.limit) {
@@ -40,19 +38,30 @@ func (m model[S]) check(j *history.Judgement, ops []history.Op, faults []history
 			j.Doubt("the search for an order of the calls on %s timed out after %v", ops[0].Key, m.limit)
 			return
 		case porcupine.Illegal:
-			m.explain(j, m.culprit(calls), ops)
-			if !illegal {
-				drawn, illegal = ops, true
-			}
+			m.reject(j, ops, calls)
 		case porcupine.Ok:
-			if !illegal && len(calls) > 0 && len(metBy(ops, faults)) >= len(metBy(drawn, faults)) {
-				drawn = ops
+			if len(calls) > 0 && faultsMet(ops, faults) >= faultsMet(sample, faults) {
+				sample = ops
 			}
 		}
 	}
-	if drawn != nil {
-		m.draw(j, drawn, faults)
+	if len(j.Timelines) == 0 && sample != nil {
+		calls := callsOf(sample)
+		j.Draw(m.timeline(sample, calls, m.longestOrder(calls)))
 	}
+}
+
+// reject explains and draws a key whose calls have no order.
+func (m model[S]) reject(j *history.Judgement, ops []history.Op, calls []porcupine.Operation) {
+	order := m.longestOrder(calls)
+	var found history.Judgement
+	m.explain(&found, culprit(calls, order), ops)
+	timeline := m.timeline(ops, calls, order)
+	for _, v := range found.Violations {
+		j.Violate(v.Name, v.Detail, v.Witnesses...)
+		timeline.Witnesses = v.Witnesses
+	}
+	j.Draw(timeline)
 }
 
 // callsOf leaves out the calls that did nothing and saw nothing. If such a write
@@ -78,10 +87,6 @@ func callsOf(ops []history.Op) []porcupine.Operation {
 	return calls
 }
 
-// inert keeps text from being markup. Porcupine shows the same description as
-// text in one place and as HTML in another, so escaping would garble it.
-var inert = strings.NewReplacer("<", "‹", ">", "›", "&", "＆")
-
 func (m model[S]) porcupine() porcupine.Model {
 	return porcupine.Model{
 		Init: func() any { return *new(S) },
@@ -89,67 +94,50 @@ func (m model[S]) porcupine() porcupine.Model {
 			next, fits := m.step(state.(S), op.(history.Op))
 			return fits, next
 		},
-		DescribeOperation: func(op, _ any) string { return inert.Replace(op.(history.Op).String()) },
-		DescribeState:     func(state any) string { return inert.Replace(m.describe(state.(S))) },
 	}
 }
 
-// culprit returns the first call to end among those that the longest order leaves out.
-func (m model[S]) culprit(calls []porcupine.Operation) history.Op {
+// longestOrder returns the positions of as many calls as have an order, in that order.
+func (m model[S]) longestOrder(calls []porcupine.Operation) (longest []int) {
 	_, info := porcupine.CheckOperationsVerbose(m.porcupine(), calls, m.limit)
-	var longest []int
 	for _, order := range info.PartialLinearizations()[0] {
 		if len(order) > len(longest) {
 			longest = order
 		}
 	}
+	return longest
+}
+
+// culprit returns the first call to end among those that an order leaves out.
+func culprit(calls []porcupine.Operation, order []int) history.Op {
 	first := -1
 	for i, call := range calls {
-		if !slices.Contains(longest, i) && (first < 0 || call.Return < calls[first].Return) {
+		if !slices.Contains(order, i) && (first < 0 || call.Return < calls[first].Return) {
 			first = i
 		}
 	}
 	return calls[first].Input.(history.Op)
 }
 
-// metBy returns the faults during which one of ops was under way.
-func metBy(ops []history.Op, faults []history.Episode) []history.Episode {
-	return slices.DeleteFunc(slices.Clone(faults), func(e history.Episode) bool {
-		return !slices.ContainsFunc(ops, func(op history.Op) bool { return e.Overlap(op.Start, op.End) > 0 })
-	})
+func (m model[S]) timeline(ops []history.Op, calls []porcupine.Operation, order []int) history.Timeline {
+	t := history.Timeline{Key: ops[0].Key, Calls: ops}
+	var state S
+	for _, i := range order {
+		op := calls[i].Input.(history.Op)
+		state, _ = m.step(state, op)
+		t.Order = append(t.Order, history.Step{Op: op, State: m.describe(state)})
+	}
+	return t
 }
 
-// drawnRows gives each call of unknown outcome a row of its own, since it stays open
-// while its process goes on.
-func drawnRows(calls []porcupine.Operation) []porcupine.Operation {
-	spare := 0
-	for _, call := range calls {
-		spare = max(spare, call.ClientId+1)
-	}
-	for i, call := range calls {
-		if call.Input.(history.Op).Outcome == history.Unknown {
-			calls[i].ClientId = spare
-			spare++
+// faultsMet counts the faults during which one of ops was under way.
+func faultsMet(ops []history.Op, faults []history.Episode) (n int) {
+	for _, e := range faults {
+		if slices.ContainsFunc(ops, func(op history.Op) bool { return e.Overlap(op.Start, op.End) > 0 }) {
+			n++
 		}
 	}
-	return calls
-}
-
-func (m model[S]) draw(j *history.Judgement, ops []history.Op, faults []history.Episode) {
-	_, info := porcupine.CheckOperationsVerbose(m.porcupine(), drawnRows(callsOf(ops)), m.limit)
-	faults = metBy(ops, faults)
-	for _, e := range faults {
-		info.AddAnnotations([]porcupine.Annotation{{
-			Tag: "faults", Start: int64(e.Start), End: int64(e.End),
-			Description: e.Name(), Details: e.Evidence, BackgroundColor: "#fde3b0",
-		}})
-	}
-	var page strings.Builder
-	if err := porcupine.Visualize(m.porcupine(), info, &page); err != nil {
-		j.Doubt("cannot draw %s: %v", ops[0].Key, err)
-		return
-	}
-	j.Timeline = &history.Timeline{Key: ops[0].Key, HTML: page.String(), Faults: faults}
+	return n
 }
 
 // unexplained reports a culprit that fits no better description.

@@ -28,8 +28,8 @@ const (
 	// cachedKeys are so many that a leader that is cut off does not invalidate them all
 	// with its last writes, which would leave its successor nothing to get wrong.
 	cachedKeys = 8
-	// skimmedKeys takes in keys that were just replaced, whose writes may still be waiting.
-	skimmedKeys = cachedKeys * 3 / 2
+	// recentKeys takes in keys that were just replaced, whose writes may still be waiting.
+	recentKeys = cachedKeys * 3 / 2
 	// cutPace is the mean time from one cut's end to the next.
 	cutPace = 2500 * time.Millisecond
 	// leaseTTL outlasts the calls that use a lease.
@@ -38,13 +38,13 @@ const (
 
 // cacheRun is what the processes of the workload share.
 type cacheRun struct {
-	keys   keyring
-	caches map[place]*tetheredCache
+	keys   keyPool
+	caches map[place]*cacheClient
 	hits   atomic.Int64
 }
 
 func driveNearCache(ctx context.Context, d *driver) error {
-	r := &cacheRun{keys: keyring{suffix: "/" + cachedName, size: cachedKeys}, caches: map[place]*tetheredCache{}}
+	r := &cacheRun{keys: keyPool{suffix: "/" + cachedName, size: cachedKeys}, caches: map[place]*cacheClient{}}
 	for _, at := range d.places {
 		cache, err := d.openCache(ctx, at)
 		if err != nil {
@@ -56,8 +56,8 @@ func driveNearCache(ctx context.Context, d *driver) error {
 	var cutting sync.WaitGroup
 	cutter := d.newProcess(anywhere)
 	cutting.Go(func() { r.cutCaches(ctx, cutter) })
-	d.play(ctx,
-		role{pace: 120 * time.Millisecond, step: r.skim},
+	d.runRoles(ctx,
+		role{pace: 120 * time.Millisecond, step: r.readCached},
 		role{pace: 50 * time.Millisecond, step: r.read},
 		role{pace: 400 * time.Millisecond, step: r.writeThrough},
 		role{pace: 250 * time.Millisecond, step: r.writePast},
@@ -67,7 +67,7 @@ func driveNearCache(ctx context.Context, d *driver) error {
 	last := d.newProcess(anywhere)
 	for tries := 0; tries < 10*minHits && r.hits.Load() < minHits && d.Recorder.Now() >= minRun; tries++ {
 		r.read(ctx, last)
-		r.skim(ctx, last)
+		r.readCached(ctx, last)
 	}
 	return d.reread(ctx, r.keys.all())
 }
@@ -78,21 +78,20 @@ func (r *cacheRun) read(ctx context.Context, p *process) {
 	if cache.holds(p.Prefix + key) {
 		key = r.keys.pick(p.rng)
 	}
-	p.knock(ctx, cache.door, history.Op{Kind: kindGet, Key: key})
+	p.callRegister(ctx, cache.api, history.Op{Kind: kindGet, Key: key})
 }
 
-// skim reads the keys that a cache holds. It never waits, so it goes on while the cache is
+// readCached reads the keys that a cache holds. It never waits, so it goes on while the cache is
 // cut off: its context has ended before the call, which makes any answer a hit.
-func (r *cacheRun) skim(ctx context.Context, p *process) {
+func (r *cacheRun) readCached(ctx context.Context, p *process) {
 	ctx, cancel := context.WithCancel(ctx)
 	cancel()
 	cache := r.caches[p.at]
-	cache.follow()
-	for _, key := range r.keys.latest(skimmedKeys) {
+	for _, key := range r.keys.latest(recentKeys) {
 		if !cache.holds(p.Prefix + key) {
 			continue
 		}
-		op := history.Op{Kind: kindGet, Key: key, Hit: true, CutOff: cache.cutOff.Load(), Start: p.Recorder.Now()}
+		op := history.Op{Kind: kindGet, Key: key, Hit: true, CutOff: cache.link.isCut.Load(), Start: p.Recorder.Now()}
 		got, err := cache.Get(ctx, p.Prefix+key)
 		op.End, op.Seen = p.Recorder.Now(), entryOf(got)
 		if !errors.Is(err, client.ErrUnavailable) {
@@ -103,30 +102,32 @@ func (r *cacheRun) skim(ctx context.Context, p *process) {
 }
 
 func (r *cacheRun) writeThrough(ctx context.Context, p *process) {
-	r.keys.note(p.rewrite(ctx, r.caches[p.at].door, r.keys.pick(p.rng)))
+	r.keys.note(p.rewrite(ctx, r.caches[p.at].api, r.keys.pick(p.rng)))
 }
 
 // writePast changes a key behind the caches' backs.
 func (r *cacheRun) writePast(ctx context.Context, p *process) {
-	plain := func(c *client.Client) door { return grpcDoor{client: c, level: client.WithConsistency(client.Quorum)} }
-	bulk := func(c *client.Client) door { return bulkDoor{door: plain(c), client: c} }
+	plain := func(c *client.Client) registerAPI {
+		return grpcAPI{client: c, level: client.WithConsistency(client.Quorum)}
+	}
+	bulk := func(c *client.Client) registerAPI { return bulkAPI{registerAPI: plain(c), client: c} }
 	switch key := r.keys.pick(p.rng); p.rng.IntN(6) {
 	case 0:
-		r.keys.note(p.knock(ctx, bulk, history.Op{Kind: kindPut, Key: key, Value: p.newValue()}))
+		r.keys.note(p.callRegister(ctx, bulk, history.Op{Kind: kindPut, Key: key, Value: p.newValue()}))
 	case 1:
-		r.keys.note(p.knock(ctx, bulk, history.Op{Kind: kindDelete, Key: key}))
+		r.keys.note(p.callRegister(ctx, bulk, history.Op{Kind: kindDelete, Key: key}))
 	case 2:
-		r.lend(ctx, p, key)
+		r.writeWithLease(ctx, p, key)
 	default:
 		r.keys.note(p.rewrite(ctx, plain, key))
 	}
 }
 
-// lend writes a key with a lease of its own, and revokes that once caches can have the key.
-func (r *cacheRun) lend(ctx context.Context, p *process, key string) {
+// writeWithLease writes a key with a lease of its own, and revokes that once caches can have the key.
+func (r *cacheRun) writeWithLease(ctx context.Context, p *process, key string) {
 	var lease client.LeaseResponse
 	put := p.write(ctx, history.Op{Kind: kindPut, Key: key, Value: p.newValue()}, func(ctx context.Context, c *client.Client, op *history.Op) (err error) {
-		if lease, err = c.GrantLease(ctx, leaseTTL); err != nil {
+		if lease, err = c.GrantLease(ctx, p.TimeScale.wait(leaseTTL)); err != nil {
 			return harmless(err) // to the key
 		}
 		res, err := c.PutWith(ctx, client.PutRequest{Key: p.Prefix + key, Value: []byte(op.Value), Lease: lease.ID})
@@ -148,23 +149,23 @@ func (r *cacheRun) lend(ctx context.Context, p *process, key string) {
 
 // cutCaches cuts off one cache after another, for less than its TTL or for longer.
 func (r *cacheRun) cutCaches(ctx context.Context, p *process) {
-	for p.rest(ctx, cutPace, p.Stop) {
-		r.caches[place(p.rng.IntN(len(r.caches)-1))].cutOffDuring(func() { p.rest(ctx, cacheTTL*3/4, p.Stop) })
+	for p.rest(ctx, p.TimeScale.wait(cutPace), p.Stop) {
+		r.caches[place(p.rng.IntN(len(r.caches)-1))].cutOffDuring(func() { p.rest(ctx, p.TimeScale.wait(cacheTTL*3/4), p.Stop) })
 	}
 }
 
-// bulkDoor writes a key along with another, and deletes it without naming it.
-type bulkDoor struct {
-	door
+// bulkAPI writes a key along with another, and deletes it without naming it.
+type bulkAPI struct {
+	registerAPI
 	client *client.Client
 }
 
-func (d bulkDoor) put(ctx context.Context, key, value string) (answer, error) {
+func (d bulkAPI) put(ctx context.Context, key, value string) (answer, error) {
 	res, err := d.client.NewTransaction().Then(client.OpPut(key+twinSuffix, []byte(value)), client.OpPut(key, []byte(value))).Commit(ctx)
 	return answer{version: res.ClusterVersion}, err
 }
 
-func (d bulkDoor) delete(ctx context.Context, key string) (answer, error) {
+func (d bulkAPI) delete(ctx context.Context, key string) (answer, error) {
 	res, err := d.client.DeletePrefix(ctx, strings.TrimSuffix(key, cachedName))
 	if res.Deleted == 0 {
 		return deletion(false, 0), err

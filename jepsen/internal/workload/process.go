@@ -20,7 +20,7 @@ const (
 	// One call in so many does the opposite: a read waits longer, for a slow cluster,
 	// and a write gives up, which makes for unknown and unavailable outcomes.
 	oddOneIn   = 4
-	insistPace = 50 * time.Millisecond
+	repeatPace = 50 * time.Millisecond
 )
 
 // process makes one call at a time, and records it.
@@ -30,12 +30,12 @@ type process struct {
 	at     place
 	rng    *rand.Rand
 	values int // how many it has made up
-	// patient makes every call wait long.
-	patient bool
+	// waitsLong makes every call wait long.
+	waitsLong bool
 	// session is the session token of its last answer to a get or, if it keeps those, a put.
 	session string
-	// wire is its connection to a door other than gRPC.
-	wire wire
+	// textConn is its connection to an API other than gRPC.
+	textConn textConn
 }
 
 // attempt makes a call, and fills in what came back.
@@ -58,10 +58,10 @@ func (p *process) write(ctx context.Context, op history.Op, try attempt) history
 }
 
 func (p *process) call(ctx context.Context, wait time.Duration, op history.Op, try attempt) history.Op {
-	if p.patient {
+	if p.waitsLong {
 		wait = longWait
 	}
-	ctx, cancel := context.WithTimeout(ctx, wait)
+	ctx, cancel := context.WithTimeout(ctx, p.TimeScale.wait(wait))
 	defer cancel()
 	c, node, err := p.clients.at(p.at)
 	op.Node, op.Start = node, p.Recorder.Now()
@@ -99,16 +99,16 @@ func outcomeOf(err error) history.Outcome {
 	return history.Rejected
 }
 
-// insist repeats a call, patiently, until it is answered.
-func (p *process) insist(ctx context.Context, call func() history.Op) (history.Op, error) {
-	p.patient = true
-	defer func() { p.patient = false }()
+// repeatUntilAnswered repeats a call, with long timeouts, until it is answered.
+func (p *process) repeatUntilAnswered(ctx context.Context, call func() history.Op) (history.Op, error) {
+	p.waitsLong = true
+	defer func() { p.waitsLong = false }()
 	for {
 		op := call()
 		if op.Outcome.Answered() {
 			return op, nil
 		}
-		if op.Outcome == history.Rejected || !p.rest(ctx, insistPace, nil) {
+		if op.Outcome == history.Rejected || !p.rest(ctx, repeatPace, nil) {
 			return op, fmt.Errorf("%s %s: %s", op.Kind, op.Key, op.Error)
 		}
 	}
@@ -136,8 +136,8 @@ func (p *process) newValue() string {
 	return fmt.Sprintf("p%d.%d", p.id, p.values)
 }
 
-// wander moves the process to a node of its choice.
-func (p *process) wander() { p.at = place(p.rng.IntN(len(p.Nodes()))) }
+// moveToAnyNode moves the process to a node of its choice.
+func (p *process) moveToAnyNode() { p.at = place(p.rng.IntN(len(p.Nodes()))) }
 
 // around returns a duration from 0 to twice mean.
 func (p *process) around(mean time.Duration) time.Duration {

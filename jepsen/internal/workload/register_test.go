@@ -50,7 +50,7 @@ func TestTheRegisterCheckerAccepts(t *testing.T) {
 		"an unknown write that came late":  {"", []call{a, doubtful, put(4, 5, "c", 2), get(6, 7, "c", 2), get(90, 91, "b", 7), cas(92, 93, 7, "d", 8)}},
 		"an unknown delete":                {"", []call{a, at(2, 3, kindDelete, "k").ends(history.Unknown), get(4, 5, "a", 1), get(6, 7, "", 0)}},
 		"a read that failed":               {"", []call{a, at(2, 3, kindGet, "k").ends(history.Unavailable)}},
-		"a door that tells little": {"", []call{
+		"an API that tells little": {"", []call{
 			put(0, 1, "a", 0), cas(2, 3, 9, "b", 0).ends(history.NotMet), get(4, 5, "a", 3), cas(6, 7, 3, "c", 0), at(8, 9, kindDelete, "k"), get(10, 11, "", 0)}},
 	}.check(t, register)
 }

@@ -9,15 +9,15 @@ import (
 	"github.com/quorate-kv/quorate/jepsen/internal/history"
 )
 
-var registerModel = model[cell]{step: cell.step, describe: cell.String, explain: explainRegister, limit: searchLimit}
+var registerModel = model[registerState]{step: registerState.step, describe: registerState.String, explain: explainRegister, limit: searchLimit}
 
 func checkRegister(j *history.Judgement, ops []history.Op, faults []history.Episode) {
 	checkVersions(j, ops)
 	registerModel.check(j, ops, faults)
 }
 
-// cell is the state of a register.
-type cell struct {
+// registerState is the state of a register.
+type registerState struct {
 	value string // empty while the key is absent
 	// version is that of value, or 0 while nobody has been told it.
 	version int64
@@ -25,11 +25,11 @@ type cell struct {
 	floor int64
 }
 
-func (c cell) String() string {
+func (c registerState) String() string {
 	return history.Entry{Found: c.value != "", Value: c.value, Version: c.version}.String()
 }
 
-func (c cell) step(op history.Op) (cell, bool) {
+func (c registerState) step(op history.Op) (registerState, bool) {
 	if op.Seen != nil {
 		var fits bool
 		if c, fits = c.show(*op.Seen); !fits {
@@ -43,7 +43,7 @@ func (c cell) step(op history.Op) (cell, bool) {
 		return c.write(op)
 	case kindRevoke:
 		if c.value == op.Value {
-			return cell{floor: c.floor}, true
+			return registerState{floor: c.floor}, true
 		}
 		return c, true
 	case kindPutNX, kindCas:
@@ -59,21 +59,21 @@ func (c cell) step(op history.Op) (cell, bool) {
 	return c, false
 }
 
-// show reports whether the cell can look like e, and returns it with what that tells.
-func (c cell) show(e history.Entry) (cell, bool) {
+// show reports whether the register can look like e, and returns it with what that tells.
+func (c registerState) show(e history.Entry) (registerState, bool) {
 	switch {
 	case e.Found != (c.value != ""), e.Value != "" && e.Value != c.value:
 		return c, false
 	case !e.Found || e.Version == 0:
 		return c, true
 	case c.version == 0:
-		return cell{value: c.value, version: e.Version, floor: e.Version}, e.Version > c.floor
+		return registerState{value: c.value, version: e.Version, floor: e.Version}, e.Version > c.floor
 	}
 	return c, e.Version == c.version
 }
 
-func (c cell) write(op history.Op) (cell, bool) {
-	next := cell{value: op.Value, floor: max(c.floor, op.Version)}
+func (c registerState) write(op history.Op) (registerState, bool) {
+	next := registerState{value: op.Value, floor: max(c.floor, op.Version)}
 	if op.Value != "" {
 		next.version = op.Version
 	}

@@ -16,26 +16,26 @@ var session = Workload{Name: "session", drive: driveSession, check: checkSession
 const sessionKeys = 3
 
 func driveSession(ctx context.Context, d *driver) error {
-	d.play(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
-		r := roamer{p}
+	d.runRoles(ctx, role{pace: 120 * time.Millisecond, step: func(ctx context.Context, p *process) {
+		r := sessionProcess{p}
 		key := fmt.Sprintf("k%d", r.rng.IntN(sessionKeys))
-		if r.wander(); r.rng.IntN(2) == 0 {
+		if r.moveToAnyNode(); r.rng.IntN(2) == 0 {
 			r.call(ctx, shortWait, history.Op{Kind: kindPut, Key: key, Value: r.newValue()}, r.putInSession)
 		} else {
 			r.getInSession(ctx, key)
 		}
 		// At once, to race replication. Each node has its own client, so only the
 		// token tells this one what the process has seen.
-		r.wander()
+		r.moveToAnyNode()
 		r.getInSession(ctx, key)
 	}})
 	return nil
 }
 
-// roamer is a process that carries its session token.
-type roamer struct{ *process }
+// sessionProcess is a process that carries its session token.
+type sessionProcess struct{ *process }
 
-func (r roamer) putInSession(ctx context.Context, c *client.Client, op *history.Op) error {
+func (r sessionProcess) putInSession(ctx context.Context, c *client.Client, op *history.Op) error {
 	res, err := c.Put(ctx, r.Prefix+op.Key, []byte(op.Value))
 	if err == nil {
 		op.Version, r.session = res.Version, res.Session
@@ -43,7 +43,7 @@ func (r roamer) putInSession(ctx context.Context, c *client.Client, op *history.
 	return err
 }
 
-func (r roamer) getInSession(ctx context.Context, key string) {
+func (r sessionProcess) getInSession(ctx context.Context, key string) {
 	r.get(ctx, key, client.WithConsistency(client.Session), client.WithSession(r.session))
 }
 

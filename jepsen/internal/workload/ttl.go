@@ -28,16 +28,16 @@ const (
 )
 
 func driveTTL(ctx context.Context, d *driver) error {
-	d.play(ctx, role{pace: ttlPace, step: func(ctx context.Context, p *process) {
-		value, life := p.newValue(), (minTTL + p.around(meanTTL-minTTL)).Round(time.Millisecond)
+	d.runRoles(ctx, role{pace: ttlPace, step: func(ctx context.Context, p *process) {
+		value, life := p.newValue(), p.TimeScale.wait(minTTL+p.around(meanTTL-minTTL))
 		put := p.write(ctx, history.Op{Kind: kindPut, Key: value, Value: "v", TTL: life},
 			func(ctx context.Context, c *client.Client, op *history.Op) error {
 				res, err := c.PutWithTTL(ctx, p.Prefix+op.Key, []byte(op.Value), op.TTL)
 				op.Version, op.ClockUS = res.Version, res.Time.UnixMicro()
 				return err
 			})
-		for absent := 0; absent < farewells && p.Recorder.Now() < put.End+life+longWait && p.rest(ctx, ttlPace, nil); {
-			p.wander()
+		for absent := 0; absent < farewells && p.Recorder.Now() < put.End+life+p.TimeScale.wait(longWait) && p.rest(ctx, p.TimeScale.rest(ttlPace), nil); {
+			p.moveToAnyNode()
 			if got := p.get(ctx, put.Key); got.Outcome == history.OK && !got.Seen.Found {
 				absent++
 			}

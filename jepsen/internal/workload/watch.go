@@ -31,45 +31,60 @@ const (
 )
 
 func driveWatch(ctx context.Context, d *driver) error {
-	clerk := author{d.newProcess(anywhere)}
-	first, err := clerk.insist(ctx, func() history.Op { return clerk.change(ctx, kindPut, "first") })
+	clerk := watchedWriter{d.newProcess(anywhere)}
+	first, err := clerk.repeatUntilAnswered(ctx, func() history.Op { return clerk.change(ctx, kindPut, "first") })
 	if err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	for _, at := range d.places {
-		w := watcher{d.newProcess(at)}
+		w := newFollower(d, at)
 		group.Go(func() error { return w.follow(ctx, first.Version-1) })
 	}
 	group.Go(func() error {
-		d.play(ctx, role{pace: 160 * time.Millisecond, step: func(ctx context.Context, p *process) {
+		d.runRoles(ctx, role{pace: 160 * time.Millisecond, step: func(ctx context.Context, p *process) {
 			kind := []history.Kind{kindPut, kindPut, kindPutPair, kindDelete}[p.rng.IntN(4)]
-			author{p}.change(ctx, kind, fmt.Sprintf("k%d", p.rng.IntN(watchedKeys)))
+			watchedWriter{p}.change(ctx, kind, fmt.Sprintf("k%d", p.rng.IntN(watchedKeys)))
 		}})
-		_, err := clerk.insist(ctx, func() history.Op { return clerk.change(ctx, kindPut, lastKey) })
+		_, err := clerk.repeatUntilAnswered(ctx, func() history.Op { return clerk.change(ctx, kindPut, lastKey) })
 		return err
 	})
 	return group.Wait()
 }
 
-// author is a process that makes the changes.
-type author struct{ *process }
+// watchedWriter is a process that makes the changes.
+type watchedWriter struct{ *process }
 
-func (a author) change(ctx context.Context, kind history.Kind, key string) history.Op {
-	op, steps := history.Op{Kind: kind, Key: key}, []client.Operation{client.OpDelete(a.Prefix + key)}
+func (a watchedWriter) change(ctx context.Context, kind history.Kind, key string) history.Op {
+	op := history.Op{Kind: kind, Key: key}
 	if kind != kindDelete {
-		op.Value, steps = a.newValue(), nil
-		for _, key := range keysWritten(op) {
-			steps = append(steps, client.OpPut(a.Prefix+key, []byte(op.Value)))
-		}
+		op.Value = a.newValue()
 	}
-	return a.write(ctx, op, func(ctx context.Context, c *client.Client, op *history.Op) error {
-		res, err := c.NewTransaction().Then(steps...).Commit(ctx)
-		if err == nil && (kind != kindDelete || res.Results[0].Count > 0) {
-			op.Version = res.ClusterVersion
+	return a.write(ctx, op, func(ctx context.Context, c *client.Client, op *history.Op) (err error) {
+		if a.Via == ViaEtcd {
+			op.Version, err = a.changeViaEtcd(ctx, *op)
+		} else {
+			op.Version, err = a.changeViaGRPC(ctx, c, *op)
 		}
 		return err
 	})
+}
+
+// changeViaGRPC makes a change, and returns its version if it had an effect.
+func (a watchedWriter) changeViaGRPC(ctx context.Context, c *client.Client, op history.Op) (int64, error) {
+	var steps []client.Operation
+	for _, key := range keysWritten(op) {
+		if op.Kind == kindDelete {
+			steps = append(steps, client.OpDelete(a.Prefix+key))
+		} else {
+			steps = append(steps, client.OpPut(a.Prefix+key, []byte(op.Value)))
+		}
+	}
+	res, err := c.NewTransaction().Then(steps...).Commit(ctx)
+	if err != nil || op.Kind == kindDelete && res.Results[0].Count == 0 {
+		return 0, err
+	}
+	return res.ClusterVersion, nil
 }
 
 func keysWritten(op history.Op) []string {
@@ -79,7 +94,26 @@ func keysWritten(op history.Op) []string {
 	return []string{op.Key}
 }
 
-// watcher is a process that follows the changes.
+// follower records the changes after a version, up to the last.
+type follower interface {
+	follow(ctx context.Context, since int64) error
+}
+
+func newFollower(d *driver, at place) follower {
+	if d.Via == ViaEtcd {
+		return newEtcdWatcher(d, at)
+	}
+	return watcher{d.newProcess(at)}
+}
+
+// recordEvents records the events of a version, and reports whether they are the last.
+func (p *process) recordEvents(node string, version int64, entries []history.Entry) (last bool) {
+	now := p.Recorder.Now()
+	p.record(history.Op{Kind: kindEvents, Node: node, Start: now, End: now, Version: version, Entries: entries}, nil)
+	return slices.ContainsFunc(entries, func(e history.Entry) bool { return e.Key == lastKey })
+}
+
+// watcher is a process that follows the changes through the Go client.
 type watcher struct{ *process }
 
 // follow records the changes after a version, up to the last. Whenever the client
@@ -92,14 +126,12 @@ func (w watcher) follow(ctx context.Context, since int64) error {
 		}
 		req := client.WatchRequest{Keys: client.Prefix(w.Prefix), From: client.Since(since), WithPrevious: true}
 		for res, err := range c.Watch(ctx, req) {
-			if errors.Is(err, client.ErrUnavailable) && w.rest(ctx, insistPace, nil) {
+			if errors.Is(err, client.ErrUnavailable) && w.rest(ctx, repeatPace, nil) {
 				break
 			} else if err != nil {
 				return fmt.Errorf("a watcher got no further than version %d: %w", since, err)
 			}
-			now := w.Recorder.Now()
-			op := w.record(history.Op{Kind: kindEvents, Node: node, Start: now, End: now, Version: res.Version, Entries: w.entriesOf(res)}, nil)
-			if since = res.Version; slices.ContainsFunc(op.Entries, func(e history.Entry) bool { return e.Key == lastKey }) {
+			if since = res.Version; w.recordEvents(node, res.Version, w.entriesOf(res)) {
 				return nil
 			}
 		}

@@ -83,7 +83,7 @@ func TestTooFewAnswersAreInconclusive(t *testing.T) {
 }
 
 func TestAWorkloadThatNeverMetItsPromiseIsInconclusive(t *testing.T) {
-	for _, w := range []Workload{ttl, bank, watch, lock} {
+	for _, w := range []Workload{ttl, bank, watch, lock, httpLock, queue, group} {
 		if j := judged(w, nil, slices.Repeat([]call{get(0, 0, "", 0)}, minAnswered)...); len(j.Doubts) == 0 {
 			t.Errorf("%s has no doubt", w.Name)
 		}
@@ -112,10 +112,13 @@ func TestASearchThatTimesOutIsNoPass(t *testing.T) {
 	}
 }
 
-func TestATimelineHasTheFaultsAndNoMarkup(t *testing.T) {
-	faults := []history.Episode{{Fault: "partition", Variant: "leader", Start: ms(1), End: ms(9), Evidence: "held"}}
-	page := judged(register, faults, put(0, 1, "<img src=x>", 1), get(2, 3, "", 0)).Timeline.HTML
-	if !strings.Contains(page, "partition leader") || !strings.Contains(page, "‹img src=x›") || strings.Contains(page, "u003cimg") {
-		t.Errorf("the timeline's data is %s", page[strings.LastIndex(page, "const data"):])
+func TestATimelineHasTheWitnessesAndTheOrderThatLeadsUpToThem(t *testing.T) {
+	newer, stale := put(2, 3, "b", 2), get(4, 5, "a", 1)
+	timeline := judged(register, nil, put(0, 1, "a", 1), newer, stale).Timelines[0]
+	if got, want := fmt.Sprint(timeline.Witnesses), fmt.Sprint([]history.Op{history.Op(newer), history.Op(stale)}); got != want {
+		t.Errorf("the witnesses are %s, want %s", got, want)
+	}
+	if order := timeline.Order; len(order) != 2 || order[0].State != "a@1" || order[1].State != "b@2" {
+		t.Errorf("the order is %v", order)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -15,12 +16,19 @@ import (
 
 const caFile, caKeyFile = "ca.pem", "ca-key.pem"
 
+// The names in a Secret of cert-manager, or any other of Kubernetes' type for TLS. They are read
+// where a directory lacks the usual ones.
+const secretCAFile, secretCertFile, secretKeyFile = "ca.crt", "tls.crt", "tls.key"
+
 // files returns the names of a role's certificate and key.
 func (r Role) files() (cert, key string) {
-	if r == Node {
+	switch r {
+	case Node:
 		return "node.pem", "node-key.pem"
+	case Admin:
+		return "admin.pem", "admin-key.pem"
 	}
-	return "admin.pem", "admin-key.pem"
+	return "client.pem", "client-key.pem"
 }
 
 // Dir is a directory of certificates, as one role uses it. It is safe for concurrent use.
@@ -83,8 +91,17 @@ func (d *Dir) load() (changed bool, err error) {
 }
 
 func (d *Dir) paths() (ca, cert, key string) {
-	cert, key = d.role.files()
-	return filepath.Join(d.path, caFile), filepath.Join(d.path, cert), filepath.Join(d.path, key)
+	has := func(name string) bool {
+		_, err := os.Stat(filepath.Join(d.path, name))
+		return !errors.Is(err, fs.ErrNotExist)
+	}
+	if ca = caFile; !has(ca) && has(secretCAFile) {
+		ca = secretCAFile
+	}
+	if cert, key = d.role.files(); !has(cert) && !has(key) && has(secretCertFile) {
+		cert, key = secretCertFile, secretKeyFile
+	}
+	return filepath.Join(d.path, ca), filepath.Join(d.path, cert), filepath.Join(d.path, key)
 }
 
 func (d *Dir) read() (contents, error) {
@@ -123,6 +140,10 @@ func (d *Dir) parse(source contents) (*Set, error) {
 	if set.Chain, err = parseCertificates(certPath, []byte(source.cert)); err != nil {
 		return nil, err
 	}
+	if d.role == Admin && filepath.Base(certPath) == secretCertFile && Node.names(set.Chain[0]) {
+		return &Set{CAs: set.CAs}, nil // a node's directory, of which a client with a token needs only the CA
+	}
+	set.Expires = expiry(set.Chain, cas)
 	if set.Own, err = pair(set.Chain, []byte(source.key)); err != nil {
 		return nil, fmt.Errorf("%s is not the key of %s: %w", keyPath, certPath, err)
 	}

@@ -40,6 +40,9 @@ type Order struct {
 	CA string
 	// Validity defaults to two years. It ends with the CA's at the latest.
 	Validity time.Duration
+	// Token, unless empty, asks for one certificate in place of the node's and the admin's:
+	// client.pem, which has the rights of the token with this name. It needs CA.
+	Token string
 }
 
 // authority is a CA that can sign.
@@ -59,11 +62,9 @@ type file struct {
 // Issue writes a node's and an admin's certificate into dir, with their keys and their
 // CA, and returns when they expire. It overwrites nothing.
 func Issue(dir string, order Order) (expiry time.Time, err error) {
-	node := &x509.Certificate{DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback}}
-	for _, host := range order.Hosts {
-		if err := addHost(node, host); err != nil {
-			return expiry, err
-		}
+	templates, err := order.templates()
+	if err != nil {
+		return expiry, err
 	}
 	var (
 		ca    authority
@@ -80,8 +81,8 @@ func Issue(dir string, order Order) (expiry time.Time, err error) {
 	files = append(files, file{caFile, encodeCertificates(ca.trusted...), 0o644})
 
 	expiry = slices.MinFunc([]time.Time{time.Now().Add(cmp.Or(order.Validity, defaultValidity)), ca.cert.NotAfter}, time.Time.Compare)
-	for role, template := range map[Role]*x509.Certificate{Node: node, Admin: {}} {
-		template.Subject, template.DNSNames = pkix.Name{CommonName: string(role)}, append(template.DNSNames, string(role))
+	for role, template := range templates {
+		template.Subject = pkix.Name{CommonName: string(role)}
 		template.NotAfter, template.KeyUsage, template.ExtKeyUsage = expiry, x509.KeyUsageDigitalSignature, role.uses()
 		signed, key, err := ca.sign(template)
 		if err != nil {
@@ -91,6 +92,24 @@ func Issue(dir string, order Order) (expiry time.Time, err error) {
 		files = append(files, file{certName, encodeCertificates(signed.cert), 0o644}, file{keyName, key, 0o600})
 	}
 	return expiry, writeNew(dir, files)
+}
+
+// templates returns the certificates that are ordered, with their hosts.
+func (o Order) templates() (map[Role]*x509.Certificate, error) {
+	if o.Token != "" {
+		if o.CA == "" || len(o.Hosts) > 0 {
+			return nil, errors.New("a token's certificate comes from the cluster's CA, and has no hosts; pass --ca-dir, and no --host")
+		}
+		return map[Role]*x509.Certificate{TokenRole(o.Token): {}}, nil
+	}
+	node := &x509.Certificate{DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback}}
+	for _, host := range o.Hosts {
+		if err := addHost(node, host); err != nil {
+			return nil, err
+		}
+	}
+	node.DNSNames = append(node.DNSNames, string(Node))
+	return map[Role]*x509.Certificate{Node: node, Admin: {DNSNames: []string{string(Admin)}}}, nil
 }
 
 func addHost(c *x509.Certificate, host string) error {

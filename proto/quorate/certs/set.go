@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
+	"time"
 )
 
 // Role is what a certificate's holder is. Its value is the DNS name or common name
@@ -17,6 +19,20 @@ const (
 	Node  Role = "quorate-node"
 	Admin Role = "quorate-admin"
 )
+
+// tokenMark starts the common name of a certificate that has a token's rights.
+const tokenMark = "quorate-token:"
+
+// TokenRole returns the role of a client that has the rights of the token with a given name.
+func TokenRole(name string) Role { return Role(tokenMark + name) }
+
+// TokenOf returns the token that a certificate claims the rights of, or "".
+func TokenOf(c *x509.Certificate) string {
+	if name, ok := strings.CutPrefix(c.Subject.CommonName, tokenMark); ok {
+		return name
+	}
+	return ""
+}
 
 func (r Role) names(c *x509.Certificate) bool {
 	return c.Subject.CommonName == string(r) || slices.Contains(c.DNSNames, string(r))
@@ -41,6 +57,8 @@ type Set struct {
 	// client that has none.
 	Own   tls.Certificate
 	Chain []*x509.Certificate
+	// Expires is when the first certificate does that Own depends on, its CA's included.
+	Expires time.Time
 }
 
 // Verify returns nil if the first certificate of a chain has a role.
@@ -73,6 +91,22 @@ func (s *Set) fault(chain []*x509.Certificate, role Role) string {
 		}
 	}
 	return ""
+}
+
+// expiry returns what Expires should be. Of several CAs that have signed the chain, the last to expire counts.
+func expiry(chain, cas []*x509.Certificate) (expires time.Time) {
+	top := chain[len(chain)-1]
+	for _, ca := range cas {
+		if top.CheckSignatureFrom(ca) == nil && ca.NotAfter.After(expires) {
+			expires = ca.NotAfter
+		}
+	}
+	for _, c := range chain {
+		if expires.IsZero() || c.NotAfter.Before(expires) {
+			expires = c.NotAfter
+		}
+	}
+	return expires
 }
 
 func explain(err error) string {

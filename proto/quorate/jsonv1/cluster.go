@@ -28,4 +28,8 @@ type Member struct {
 	Problem string `json:"problem,omitzero"`
 	// Diverged says that its data differed from the others' when last compared.
 	Diverged bool `json:"diverged,omitzero"`
+	// Fault is the worst that is wrong with it, in a word such as "lagging".
+	Fault string `json:"fault,omitzero"`
+	// Release is the one that it runs, if it has said.
+	Release string `json:"release,omitzero"`
 }

@@ -3,6 +3,8 @@ package jsonv1
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"slices"
 )
 
 // Get reads a key, now or as it was at a version.
@@ -42,12 +44,19 @@ type List struct {
 	CountOnly bool   `json:"count_only,omitzero"`
 	Reverse   bool   `json:"reverse,omitzero"`
 	Delimiter string `json:"delimiter,omitzero"`
+	// SortBy is "key", which is the default, "version" or "create_version".
+	SortBy string `json:"sort_by,omitzero"`
+	// MinVersion leaves out the keys that were last written before it.
+	MinVersion int64 `json:"min_version,omitzero"`
 }
 
 // Validate checks the operation's shape.
 func (l List) Validate() error {
-	if l.CountOnly && (l.At != 0 || l.Limit != 0 || l.Delimiter != "") {
-		return errors.New("count_only counts every key as it is now; leave out at, limit and delimiter")
+	if l.CountOnly && (l.At != 0 || l.Limit != 0 || l.Delimiter != "" || l.MinVersion != 0) {
+		return errors.New("count_only counts every key as it is now; leave out at, limit, delimiter and min_version")
+	}
+	if !slices.Contains([]string{"", "key", "version", "create_version"}, l.SortBy) {
+		return fmt.Errorf("%q is nothing to sort by; use key, version or create_version", l.SortBy)
 	}
 	return l.validate()
 }

@@ -47,7 +47,7 @@ func (e Entry) Validate() error {
 	return cmp.Or(field(e.Key).required("key"), field(e.Value).required("value"))
 }
 
-// Write is the verdict on a put, CAS, delete, touch or add.
+// Write is the result of a put, CAS, delete, touch or add.
 type Write struct {
 	Status string `json:"status"`
 	// Version is that of the write. After a touch it is the one that the key keeps.
@@ -69,6 +69,9 @@ type Event struct {
 	Type string `json:"type"`
 	Entry
 	Previous *Entry `json:"previous,omitzero"`
+	// Time is when it happened, and By the name of the credential that made it. Only history has them.
+	Time time.Time `json:"time,omitzero"`
+	By   string    `json:"by,omitzero"`
 }
 
 // Lease is the state of a lease.
@@ -87,7 +90,7 @@ type Error struct {
 	// Status is [StatusError].
 	Status string `json:"status"`
 	// Code is the name of the wire API's ErrorCode without its prefix, such as
-	// "UNAVAILABLE", or the status of a verdict that is reported as a failure.
+	// "UNAVAILABLE", or the status of a result that is reported as a failure.
 	Code    string `json:"code"`
 	Message string `json:"message"`
 	// Version and Session name the committed write, with "NOT_ON_ALL_REPLICAS".
@@ -113,6 +116,7 @@ type TxnResult struct {
 type FailedCondition struct {
 	// Position is its place among the conditions, from 0.
 	Position int `json:"position"`
+	// Key is the condition's. For a span it is the first key that failed, or else the span's start.
 	Key
 	// Current is the entry that it was held against, unless the key was absent.
 	Current *Entry `json:"current,omitzero"`

@@ -17,6 +17,33 @@ type Stats struct {
 	// Timeline, oldest second first, and Leases are there if asked for.
 	Timeline []Interval `json:"timeline,omitempty"`
 	Leases   []Lease    `json:"leases,omitempty"`
+	// Tenant is the one that all of the above is about. It is left out for the default tenant.
+	Tenant string `json:"tenant,omitempty"`
+	// Tenants has those that are nearest to a limit, of the TenantCount that the reader may see.
+	Tenants     []TenantStats `json:"tenants,omitempty"`
+	TenantCount uint32        `json:"tenant_count,omitzero"`
+	// Throttled has the callers that have been slowed, the latest first.
+	Throttled []Throttle `json:"throttled,omitempty"`
+}
+
+// TenantStats is a tenant's use, and its limits.
+type TenantStats struct {
+	Name           string `json:"name"`
+	Usage          Usage  `json:"usage"`
+	Rate           int64  `json:"rate"` // 0 for no limit
+	Requests       uint64 `json:"requests"`
+	RecentRequests uint64 `json:"recent_requests"`
+	Watches        int64  `json:"watches"`
+}
+
+// Throttle says how the nodes have slowed a caller, and how long ago they last did.
+type Throttle struct {
+	Tenant       string  `json:"tenant"`
+	Token        string  `json:"token,omitempty"`
+	Delayed      uint64  `json:"delayed"`
+	DelayMillis  float64 `json:"delay_ms"`
+	Refused      uint64  `json:"refused"`
+	QuietSeconds uint32  `json:"quiet_seconds"`
 }
 
 // RequestStats counts requests by how they ended.

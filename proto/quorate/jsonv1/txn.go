@@ -42,9 +42,11 @@ const (
 )
 
 // Condition compares a key with exactly one operand: Version, CreateVersion, Exists,
-// Value, Lease or Meta.
+// Value, Lease or Meta. With a Span in place of the key, it compares the Version of every
+// key in that, or 0 if there is none.
 type Condition struct {
 	Key
+	Span
 	Comparison    Comparison `json:"comparison,omitzero"`
 	Version       *int64     `json:"version,omitzero"`
 	CreateVersion *int64     `json:"create_version,omitzero"`
@@ -75,7 +77,15 @@ func (c Condition) Validate() error {
 	default:
 		return fmt.Errorf("%q is not a comparison; use equal, not_equal, less or greater", c.Comparison)
 	}
-	return cmp.Or(field(c.Key).required("key"), field(c.Value).optional("value"))
+	switch {
+	case !c.isSet():
+		return cmp.Or(field(c.Key).required("key"), field(c.Value).optional("value"))
+	case field(c.Key).isSet():
+		return errors.New("a condition has one target; give key, or prefix, or start and end")
+	case c.Version == nil:
+		return errors.New("a condition on a prefix or a range compares version; give that, or a key")
+	}
+	return c.validate()
 }
 
 // Operation is one step of a transaction. Exactly one field is set.

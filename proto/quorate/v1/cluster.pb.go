@@ -197,9 +197,11 @@ type DescribeResponse struct {
 	// Its cluster. Empty while it is blank.
 	ClusterId string `protobuf:"bytes,2,opt,name=cluster_id,json=clusterId,proto3" json:"cluster_id,omitempty"`
 	// The members of its cluster.
-	Members       []*Member `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Members []*Member `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
+	// While it is blank: the one cluster that it has promised, on its disk, to found.
+	PromisedClusterId string `protobuf:"bytes,4,opt,name=promised_cluster_id,json=promisedClusterId,proto3" json:"promised_cluster_id,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *DescribeResponse) Reset() {
@@ -251,6 +253,13 @@ func (x *DescribeResponse) GetMembers() []*Member {
 		return x.Members
 	}
 	return nil
+}
+
+func (x *DescribeResponse) GetPromisedClusterId() string {
+	if x != nil {
+		return x.PromisedClusterId
+	}
+	return ""
 }
 
 // FormRequest names the founders of a cluster.
@@ -575,6 +584,125 @@ func (x *AddMemberResponse) GetDone() bool {
 	return false
 }
 
+// AdmitRequest is a node's request to be a member.
+type AdmitRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The node, with full addresses.
+	Member *Member `protobuf:"bytes,1,opt,name=member,proto3" json:"member,omitempty"`
+	// Keep it as a read replica, which never votes.
+	Learner       bool `protobuf:"varint,2,opt,name=learner,proto3" json:"learner,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdmitRequest) Reset() {
+	*x = AdmitRequest{}
+	mi := &file_quorate_v1_cluster_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdmitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdmitRequest) ProtoMessage() {}
+
+func (x *AdmitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_cluster_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdmitRequest.ProtoReflect.Descriptor instead.
+func (*AdmitRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *AdmitRequest) GetMember() *Member {
+	if x != nil {
+		return x.Member
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetLearner() bool {
+	if x != nil {
+		return x.Learner
+	}
+	return false
+}
+
+// AdmitResponse says how far the node has come.
+type AdmitResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What the node is to join.
+	Join *JoinRequest `protobuf:"bytes,1,opt,name=join,proto3" json:"join,omitempty"`
+	// Whether it has caught up, and has the part that was asked for.
+	Done bool `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
+	// Why the leader could not reach it, if it could not.
+	Problem       string `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdmitResponse) Reset() {
+	*x = AdmitResponse{}
+	mi := &file_quorate_v1_cluster_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdmitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdmitResponse) ProtoMessage() {}
+
+func (x *AdmitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_cluster_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdmitResponse.ProtoReflect.Descriptor instead.
+func (*AdmitResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *AdmitResponse) GetJoin() *JoinRequest {
+	if x != nil {
+		return x.Join
+	}
+	return nil
+}
+
+func (x *AdmitResponse) GetDone() bool {
+	if x != nil {
+		return x.Done
+	}
+	return false
+}
+
+func (x *AdmitResponse) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
+}
+
 // RemoveMemberRequest names a member to remove.
 type RemoveMemberRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -586,7 +714,7 @@ type RemoveMemberRequest struct {
 
 func (x *RemoveMemberRequest) Reset() {
 	*x = RemoveMemberRequest{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[9]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -598,7 +726,7 @@ func (x *RemoveMemberRequest) String() string {
 func (*RemoveMemberRequest) ProtoMessage() {}
 
 func (x *RemoveMemberRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[9]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -611,7 +739,7 @@ func (x *RemoveMemberRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMemberRequest.ProtoReflect.Descriptor instead.
 func (*RemoveMemberRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{9}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RemoveMemberRequest) GetId() string {
@@ -630,7 +758,7 @@ type RemoveMemberResponse struct {
 
 func (x *RemoveMemberResponse) Reset() {
 	*x = RemoveMemberResponse{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[10]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -642,7 +770,7 @@ func (x *RemoveMemberResponse) String() string {
 func (*RemoveMemberResponse) ProtoMessage() {}
 
 func (x *RemoveMemberResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[10]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -655,7 +783,7 @@ func (x *RemoveMemberResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMemberResponse.ProtoReflect.Descriptor instead.
 func (*RemoveMemberResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{10}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{12}
 }
 
 // TransferLeaderRequest names the next leader.
@@ -669,7 +797,7 @@ type TransferLeaderRequest struct {
 
 func (x *TransferLeaderRequest) Reset() {
 	*x = TransferLeaderRequest{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[11]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +809,7 @@ func (x *TransferLeaderRequest) String() string {
 func (*TransferLeaderRequest) ProtoMessage() {}
 
 func (x *TransferLeaderRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[11]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +822,7 @@ func (x *TransferLeaderRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TransferLeaderRequest.ProtoReflect.Descriptor instead.
 func (*TransferLeaderRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{11}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TransferLeaderRequest) GetId() string {
@@ -704,7 +832,7 @@ func (x *TransferLeaderRequest) GetId() string {
 	return ""
 }
 
-// TransferLeaderResponse says that leadership has been handed over.
+// TransferLeaderResponse says that leadership has been transferred.
 type TransferLeaderResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -713,7 +841,7 @@ type TransferLeaderResponse struct {
 
 func (x *TransferLeaderResponse) Reset() {
 	*x = TransferLeaderResponse{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[12]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -725,7 +853,7 @@ func (x *TransferLeaderResponse) String() string {
 func (*TransferLeaderResponse) ProtoMessage() {}
 
 func (x *TransferLeaderResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[12]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -738,7 +866,7 @@ func (x *TransferLeaderResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TransferLeaderResponse.ProtoReflect.Descriptor instead.
 func (*TransferLeaderResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{12}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{14}
 }
 
 // StatusRequest asks how the members are.
@@ -750,7 +878,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[13]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +890,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[13]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +903,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{13}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{15}
 }
 
 // StatusResponse says how the members are.
@@ -787,8 +915,8 @@ type StatusResponse struct {
 	Leader string `protobuf:"bytes,2,opt,name=leader,proto3" json:"leader,omitempty"`
 	// The members, by name.
 	Members []*MemberStatus `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
-	// Whether there is a leader, every member is reachable, up to date and agrees, and
-	// 5% of the quota is free.
+	// Whether there is a leader, every member is reachable, can write, is up to date and
+	// agrees, the memory for retries has room, and 5% of the quota is free.
 	Healthy bool `protobuf:"varint,4,opt,name=healthy,proto3" json:"healthy,omitempty"`
 	// How many more voters can fail before the quorum is lost. Negative if it is lost.
 	SpareVoters int32 `protobuf:"varint,5,opt,name=spare_voters,json=spareVoters,proto3" json:"spare_voters,omitempty"`
@@ -800,7 +928,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[14]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -812,7 +940,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[14]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -825,7 +953,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{14}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *StatusResponse) GetClusterId() string {
@@ -881,17 +1009,21 @@ type MemberStatus struct {
 	Reachable bool `protobuf:"varint,3,opt,name=reachable,proto3" json:"reachable,omitempty"`
 	// If it answered: how many log entries it had yet to apply.
 	Lag uint64 `protobuf:"varint,4,opt,name=lag,proto3" json:"lag,omitempty"`
-	// If it did not answer: why.
+	// If it did not answer: why. If it did: what keeps it from storing writes or voting, if anything.
 	Problem string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
 	// Whether its state differed from the others' when they were last compared.
-	Diverged      bool `protobuf:"varint,6,opt,name=diverged,proto3" json:"diverged,omitempty"`
+	Diverged bool `protobuf:"varint,6,opt,name=diverged,proto3" json:"diverged,omitempty"`
+	// The worst that is wrong with it, as the metric quorate_member_fault names it, or empty.
+	Fault string `protobuf:"bytes,7,opt,name=fault,proto3" json:"fault,omitempty"`
+	// The release that it runs. Empty if it did not say, as the first release does not.
+	Release       string `protobuf:"bytes,8,opt,name=release,proto3" json:"release,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MemberStatus) Reset() {
 	*x = MemberStatus{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[15]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -903,7 +1035,7 @@ func (x *MemberStatus) String() string {
 func (*MemberStatus) ProtoMessage() {}
 
 func (x *MemberStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[15]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -916,7 +1048,7 @@ func (x *MemberStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberStatus.ProtoReflect.Descriptor instead.
 func (*MemberStatus) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{15}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *MemberStatus) GetMember() *Member {
@@ -961,6 +1093,20 @@ func (x *MemberStatus) GetDiverged() bool {
 	return false
 }
 
+func (x *MemberStatus) GetFault() string {
+	if x != nil {
+		return x.Fault
+	}
+	return ""
+}
+
+func (x *MemberStatus) GetRelease() string {
+	if x != nil {
+		return x.Release
+	}
+	return ""
+}
+
 // StateHashRequest asks for a digest of a node's state.
 type StateHashRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -970,7 +1116,7 @@ type StateHashRequest struct {
 
 func (x *StateHashRequest) Reset() {
 	*x = StateHashRequest{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -982,7 +1128,7 @@ func (x *StateHashRequest) String() string {
 func (*StateHashRequest) ProtoMessage() {}
 
 func (x *StateHashRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[16]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -995,7 +1141,7 @@ func (x *StateHashRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StateHashRequest.ProtoReflect.Descriptor instead.
 func (*StateHashRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{16}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{18}
 }
 
 // StateHashResponse has the digest. Nodes at the same index have the same hash.
@@ -1011,7 +1157,7 @@ type StateHashResponse struct {
 
 func (x *StateHashResponse) Reset() {
 	*x = StateHashResponse{}
-	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1023,7 +1169,7 @@ func (x *StateHashResponse) String() string {
 func (*StateHashResponse) ProtoMessage() {}
 
 func (x *StateHashResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_cluster_proto_msgTypes[17]
+	mi := &file_quorate_v1_cluster_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1036,7 +1182,7 @@ func (x *StateHashResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StateHashResponse.ProtoReflect.Descriptor instead.
 func (*StateHashResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{17}
+	return file_quorate_v1_cluster_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *StateHashResponse) GetIndex() uint64 {
@@ -1064,12 +1210,13 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
 	"\aaddress\x18\x03 \x01(\tR\aaddress\x12!\n" +
 	"\fpeer_address\x18\x04 \x01(\tR\vpeerAddress\"\x11\n" +
-	"\x0fDescribeRequest\"\x87\x01\n" +
+	"\x0fDescribeRequest\"\xb7\x01\n" +
 	"\x10DescribeResponse\x12&\n" +
 	"\x04node\x18\x01 \x01(\v2\x12.quorate.v1.MemberR\x04node\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x02 \x01(\tR\tclusterId\x12,\n" +
-	"\amembers\x18\x03 \x03(\v2\x12.quorate.v1.MemberR\amembers\"\\\n" +
+	"\amembers\x18\x03 \x03(\v2\x12.quorate.v1.MemberR\amembers\x12.\n" +
+	"\x13promised_cluster_id\x18\x04 \x01(\tR\x11promisedClusterId\"\\\n" +
 	"\vFormRequest\x12.\n" +
 	"\bfounders\x18\x01 \x03(\v2\x12.quorate.v1.MemberR\bfounders\x12\x1d\n" +
 	"\n" +
@@ -1089,7 +1236,14 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\x04join\x18\x01 \x01(\v2\x17.quorate.v1.JoinRequestR\x04join\x120\n" +
 	"\x06status\x18\x02 \x01(\v2\x18.quorate.v1.MemberStatusR\x06status\x12.\n" +
 	"\breplaced\x18\x03 \x01(\v2\x12.quorate.v1.MemberR\breplaced\x12\x12\n" +
-	"\x04done\x18\x04 \x01(\bR\x04done\"%\n" +
+	"\x04done\x18\x04 \x01(\bR\x04done\"T\n" +
+	"\fAdmitRequest\x12*\n" +
+	"\x06member\x18\x01 \x01(\v2\x12.quorate.v1.MemberR\x06member\x12\x18\n" +
+	"\alearner\x18\x02 \x01(\bR\alearner\"j\n" +
+	"\rAdmitResponse\x12+\n" +
+	"\x04join\x18\x01 \x01(\v2\x17.quorate.v1.JoinRequestR\x04join\x12\x12\n" +
+	"\x04done\x18\x02 \x01(\bR\x04done\x12\x18\n" +
+	"\aproblem\x18\x03 \x01(\tR\aproblem\"%\n" +
 	"\x13RemoveMemberRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x16\n" +
 	"\x14RemoveMemberResponse\"'\n" +
@@ -1104,14 +1258,16 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\amembers\x18\x03 \x03(\v2\x18.quorate.v1.MemberStatusR\amembers\x12\x18\n" +
 	"\ahealthy\x18\x04 \x01(\bR\ahealthy\x12!\n" +
 	"\fspare_voters\x18\x05 \x01(\x05R\vspareVoters\x12\x18\n" +
-	"\averdict\x18\x06 \x01(\tR\averdict\"\xc6\x01\n" +
+	"\averdict\x18\x06 \x01(\tR\averdict\"\xf6\x01\n" +
 	"\fMemberStatus\x12*\n" +
 	"\x06member\x18\x01 \x01(\v2\x12.quorate.v1.MemberR\x06member\x12$\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x10.quorate.v1.RoleR\x04role\x12\x1c\n" +
 	"\treachable\x18\x03 \x01(\bR\treachable\x12\x10\n" +
 	"\x03lag\x18\x04 \x01(\x04R\x03lag\x12\x18\n" +
 	"\aproblem\x18\x05 \x01(\tR\aproblem\x12\x1a\n" +
-	"\bdiverged\x18\x06 \x01(\bR\bdiverged\"\x12\n" +
+	"\bdiverged\x18\x06 \x01(\bR\bdiverged\x12\x14\n" +
+	"\x05fault\x18\a \x01(\tR\x05fault\x12\x18\n" +
+	"\arelease\x18\b \x01(\tR\arelease\"\x12\n" +
 	"\x10StateHashRequest\"=\n" +
 	"\x11StateHashResponse\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
@@ -1120,12 +1276,13 @@ const file_quorate_v1_cluster_proto_rawDesc = "" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\x10\n" +
-	"\fROLE_LEARNER\x10\x032\xce\x04\n" +
+	"\fROLE_LEARNER\x10\x032\x8c\x05\n" +
 	"\x0eClusterService\x12E\n" +
 	"\bDescribe\x12\x1b.quorate.v1.DescribeRequest\x1a\x1c.quorate.v1.DescribeResponse\x129\n" +
 	"\x04Form\x12\x17.quorate.v1.FormRequest\x1a\x18.quorate.v1.FormResponse\x129\n" +
 	"\x04Join\x12\x17.quorate.v1.JoinRequest\x1a\x18.quorate.v1.JoinResponse\x12H\n" +
-	"\tAddMember\x12\x1c.quorate.v1.AddMemberRequest\x1a\x1d.quorate.v1.AddMemberResponse\x12Q\n" +
+	"\tAddMember\x12\x1c.quorate.v1.AddMemberRequest\x1a\x1d.quorate.v1.AddMemberResponse\x12<\n" +
+	"\x05Admit\x12\x18.quorate.v1.AdmitRequest\x1a\x19.quorate.v1.AdmitResponse\x12Q\n" +
 	"\fRemoveMember\x12\x1f.quorate.v1.RemoveMemberRequest\x1a .quorate.v1.RemoveMemberResponse\x12W\n" +
 	"\x0eTransferLeader\x12!.quorate.v1.TransferLeaderRequest\x1a\".quorate.v1.TransferLeaderResponse\x12?\n" +
 	"\x06Status\x12\x19.quorate.v1.StatusRequest\x1a\x1a.quorate.v1.StatusResponse\x12H\n" +
@@ -1144,7 +1301,7 @@ func file_quorate_v1_cluster_proto_rawDescGZIP() []byte {
 }
 
 var file_quorate_v1_cluster_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_quorate_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_quorate_v1_cluster_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_quorate_v1_cluster_proto_goTypes = []any{
 	(Role)(0),                      // 0: quorate.v1.Role
 	(*Member)(nil),                 // 1: quorate.v1.Member
@@ -1156,15 +1313,17 @@ var file_quorate_v1_cluster_proto_goTypes = []any{
 	(*JoinResponse)(nil),           // 7: quorate.v1.JoinResponse
 	(*AddMemberRequest)(nil),       // 8: quorate.v1.AddMemberRequest
 	(*AddMemberResponse)(nil),      // 9: quorate.v1.AddMemberResponse
-	(*RemoveMemberRequest)(nil),    // 10: quorate.v1.RemoveMemberRequest
-	(*RemoveMemberResponse)(nil),   // 11: quorate.v1.RemoveMemberResponse
-	(*TransferLeaderRequest)(nil),  // 12: quorate.v1.TransferLeaderRequest
-	(*TransferLeaderResponse)(nil), // 13: quorate.v1.TransferLeaderResponse
-	(*StatusRequest)(nil),          // 14: quorate.v1.StatusRequest
-	(*StatusResponse)(nil),         // 15: quorate.v1.StatusResponse
-	(*MemberStatus)(nil),           // 16: quorate.v1.MemberStatus
-	(*StateHashRequest)(nil),       // 17: quorate.v1.StateHashRequest
-	(*StateHashResponse)(nil),      // 18: quorate.v1.StateHashResponse
+	(*AdmitRequest)(nil),           // 10: quorate.v1.AdmitRequest
+	(*AdmitResponse)(nil),          // 11: quorate.v1.AdmitResponse
+	(*RemoveMemberRequest)(nil),    // 12: quorate.v1.RemoveMemberRequest
+	(*RemoveMemberResponse)(nil),   // 13: quorate.v1.RemoveMemberResponse
+	(*TransferLeaderRequest)(nil),  // 14: quorate.v1.TransferLeaderRequest
+	(*TransferLeaderResponse)(nil), // 15: quorate.v1.TransferLeaderResponse
+	(*StatusRequest)(nil),          // 16: quorate.v1.StatusRequest
+	(*StatusResponse)(nil),         // 17: quorate.v1.StatusResponse
+	(*MemberStatus)(nil),           // 18: quorate.v1.MemberStatus
+	(*StateHashRequest)(nil),       // 19: quorate.v1.StateHashRequest
+	(*StateHashResponse)(nil),      // 20: quorate.v1.StateHashResponse
 }
 var file_quorate_v1_cluster_proto_depIdxs = []int32{
 	1,  // 0: quorate.v1.DescribeResponse.node:type_name -> quorate.v1.Member
@@ -1173,32 +1332,36 @@ var file_quorate_v1_cluster_proto_depIdxs = []int32{
 	1,  // 3: quorate.v1.JoinRequest.members:type_name -> quorate.v1.Member
 	1,  // 4: quorate.v1.AddMemberRequest.member:type_name -> quorate.v1.Member
 	6,  // 5: quorate.v1.AddMemberResponse.join:type_name -> quorate.v1.JoinRequest
-	16, // 6: quorate.v1.AddMemberResponse.status:type_name -> quorate.v1.MemberStatus
+	18, // 6: quorate.v1.AddMemberResponse.status:type_name -> quorate.v1.MemberStatus
 	1,  // 7: quorate.v1.AddMemberResponse.replaced:type_name -> quorate.v1.Member
-	16, // 8: quorate.v1.StatusResponse.members:type_name -> quorate.v1.MemberStatus
-	1,  // 9: quorate.v1.MemberStatus.member:type_name -> quorate.v1.Member
-	0,  // 10: quorate.v1.MemberStatus.role:type_name -> quorate.v1.Role
-	2,  // 11: quorate.v1.ClusterService.Describe:input_type -> quorate.v1.DescribeRequest
-	4,  // 12: quorate.v1.ClusterService.Form:input_type -> quorate.v1.FormRequest
-	6,  // 13: quorate.v1.ClusterService.Join:input_type -> quorate.v1.JoinRequest
-	8,  // 14: quorate.v1.ClusterService.AddMember:input_type -> quorate.v1.AddMemberRequest
-	10, // 15: quorate.v1.ClusterService.RemoveMember:input_type -> quorate.v1.RemoveMemberRequest
-	12, // 16: quorate.v1.ClusterService.TransferLeader:input_type -> quorate.v1.TransferLeaderRequest
-	14, // 17: quorate.v1.ClusterService.Status:input_type -> quorate.v1.StatusRequest
-	17, // 18: quorate.v1.ClusterService.StateHash:input_type -> quorate.v1.StateHashRequest
-	3,  // 19: quorate.v1.ClusterService.Describe:output_type -> quorate.v1.DescribeResponse
-	5,  // 20: quorate.v1.ClusterService.Form:output_type -> quorate.v1.FormResponse
-	7,  // 21: quorate.v1.ClusterService.Join:output_type -> quorate.v1.JoinResponse
-	9,  // 22: quorate.v1.ClusterService.AddMember:output_type -> quorate.v1.AddMemberResponse
-	11, // 23: quorate.v1.ClusterService.RemoveMember:output_type -> quorate.v1.RemoveMemberResponse
-	13, // 24: quorate.v1.ClusterService.TransferLeader:output_type -> quorate.v1.TransferLeaderResponse
-	15, // 25: quorate.v1.ClusterService.Status:output_type -> quorate.v1.StatusResponse
-	18, // 26: quorate.v1.ClusterService.StateHash:output_type -> quorate.v1.StateHashResponse
-	19, // [19:27] is the sub-list for method output_type
-	11, // [11:19] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	1,  // 8: quorate.v1.AdmitRequest.member:type_name -> quorate.v1.Member
+	6,  // 9: quorate.v1.AdmitResponse.join:type_name -> quorate.v1.JoinRequest
+	18, // 10: quorate.v1.StatusResponse.members:type_name -> quorate.v1.MemberStatus
+	1,  // 11: quorate.v1.MemberStatus.member:type_name -> quorate.v1.Member
+	0,  // 12: quorate.v1.MemberStatus.role:type_name -> quorate.v1.Role
+	2,  // 13: quorate.v1.ClusterService.Describe:input_type -> quorate.v1.DescribeRequest
+	4,  // 14: quorate.v1.ClusterService.Form:input_type -> quorate.v1.FormRequest
+	6,  // 15: quorate.v1.ClusterService.Join:input_type -> quorate.v1.JoinRequest
+	8,  // 16: quorate.v1.ClusterService.AddMember:input_type -> quorate.v1.AddMemberRequest
+	10, // 17: quorate.v1.ClusterService.Admit:input_type -> quorate.v1.AdmitRequest
+	12, // 18: quorate.v1.ClusterService.RemoveMember:input_type -> quorate.v1.RemoveMemberRequest
+	14, // 19: quorate.v1.ClusterService.TransferLeader:input_type -> quorate.v1.TransferLeaderRequest
+	16, // 20: quorate.v1.ClusterService.Status:input_type -> quorate.v1.StatusRequest
+	19, // 21: quorate.v1.ClusterService.StateHash:input_type -> quorate.v1.StateHashRequest
+	3,  // 22: quorate.v1.ClusterService.Describe:output_type -> quorate.v1.DescribeResponse
+	5,  // 23: quorate.v1.ClusterService.Form:output_type -> quorate.v1.FormResponse
+	7,  // 24: quorate.v1.ClusterService.Join:output_type -> quorate.v1.JoinResponse
+	9,  // 25: quorate.v1.ClusterService.AddMember:output_type -> quorate.v1.AddMemberResponse
+	11, // 26: quorate.v1.ClusterService.Admit:output_type -> quorate.v1.AdmitResponse
+	13, // 27: quorate.v1.ClusterService.RemoveMember:output_type -> quorate.v1.RemoveMemberResponse
+	15, // 28: quorate.v1.ClusterService.TransferLeader:output_type -> quorate.v1.TransferLeaderResponse
+	17, // 29: quorate.v1.ClusterService.Status:output_type -> quorate.v1.StatusResponse
+	20, // 30: quorate.v1.ClusterService.StateHash:output_type -> quorate.v1.StateHashResponse
+	22, // [22:31] is the sub-list for method output_type
+	13, // [13:22] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_cluster_proto_init() }
@@ -1212,7 +1375,7 @@ func file_quorate_v1_cluster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_cluster_proto_rawDesc), len(file_quorate_v1_cluster_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

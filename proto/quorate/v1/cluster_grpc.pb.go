@@ -23,6 +23,7 @@ const (
 	ClusterService_Form_FullMethodName           = "/quorate.v1.ClusterService/Form"
 	ClusterService_Join_FullMethodName           = "/quorate.v1.ClusterService/Join"
 	ClusterService_AddMember_FullMethodName      = "/quorate.v1.ClusterService/AddMember"
+	ClusterService_Admit_FullMethodName          = "/quorate.v1.ClusterService/Admit"
 	ClusterService_RemoveMember_FullMethodName   = "/quorate.v1.ClusterService/RemoveMember"
 	ClusterService_TransferLeader_FullMethodName = "/quorate.v1.ClusterService/TransferLeader"
 	ClusterService_Status_FullMethodName         = "/quorate.v1.ClusterService/Status"
@@ -34,7 +35,7 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // ClusterService forms, changes and inspects a cluster. Every call is safe to repeat.
-// All but Status are for admins.
+// All but Status are for admins. A node's certificate may call Describe and Admit.
 type ClusterServiceClient interface {
 	// Describe says who the node is. It works on a blank node.
 	Describe(ctx context.Context, in *DescribeRequest, opts ...grpc.CallOption) (*DescribeResponse, error)
@@ -49,6 +50,9 @@ type ClusterServiceClient interface {
 	// AddMember takes a node one step into the cluster. Call it, send its answer to
 	// that node with Join, and call it again until it is done.
 	AddMember(ctx context.Context, in *AddMemberRequest, opts ...grpc.CallOption) (*AddMemberResponse, error)
+	// Admit is AddMember as a node asks for it itself. It replaces a member only if that
+	// member's own peer address now answers as the node.
+	Admit(ctx context.Context, in *AdmitRequest, opts ...grpc.CallOption) (*AdmitResponse, error)
 	// RemoveMember takes a node out, unless the rest could not form a quorum.
 	RemoveMember(ctx context.Context, in *RemoveMemberRequest, opts ...grpc.CallOption) (*RemoveMemberResponse, error)
 	// TransferLeader hands leadership to a voter.
@@ -107,6 +111,16 @@ func (c *clusterServiceClient) AddMember(ctx context.Context, in *AddMemberReque
 	return out, nil
 }
 
+func (c *clusterServiceClient) Admit(ctx context.Context, in *AdmitRequest, opts ...grpc.CallOption) (*AdmitResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AdmitResponse)
+	err := c.cc.Invoke(ctx, ClusterService_Admit_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *clusterServiceClient) RemoveMember(ctx context.Context, in *RemoveMemberRequest, opts ...grpc.CallOption) (*RemoveMemberResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RemoveMemberResponse)
@@ -152,7 +166,7 @@ func (c *clusterServiceClient) StateHash(ctx context.Context, in *StateHashReque
 // for forward compatibility.
 //
 // ClusterService forms, changes and inspects a cluster. Every call is safe to repeat.
-// All but Status are for admins.
+// All but Status are for admins. A node's certificate may call Describe and Admit.
 type ClusterServiceServer interface {
 	// Describe says who the node is. It works on a blank node.
 	Describe(context.Context, *DescribeRequest) (*DescribeResponse, error)
@@ -167,6 +181,9 @@ type ClusterServiceServer interface {
 	// AddMember takes a node one step into the cluster. Call it, send its answer to
 	// that node with Join, and call it again until it is done.
 	AddMember(context.Context, *AddMemberRequest) (*AddMemberResponse, error)
+	// Admit is AddMember as a node asks for it itself. It replaces a member only if that
+	// member's own peer address now answers as the node.
+	Admit(context.Context, *AdmitRequest) (*AdmitResponse, error)
 	// RemoveMember takes a node out, unless the rest could not form a quorum.
 	RemoveMember(context.Context, *RemoveMemberRequest) (*RemoveMemberResponse, error)
 	// TransferLeader hands leadership to a voter.
@@ -196,6 +213,9 @@ func (UnimplementedClusterServiceServer) Join(context.Context, *JoinRequest) (*J
 }
 func (UnimplementedClusterServiceServer) AddMember(context.Context, *AddMemberRequest) (*AddMemberResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AddMember not implemented")
+}
+func (UnimplementedClusterServiceServer) Admit(context.Context, *AdmitRequest) (*AdmitResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Admit not implemented")
 }
 func (UnimplementedClusterServiceServer) RemoveMember(context.Context, *RemoveMemberRequest) (*RemoveMemberResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RemoveMember not implemented")
@@ -302,6 +322,24 @@ func _ClusterService_AddMember_Handler(srv interface{}, ctx context.Context, dec
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ClusterService_Admit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AdmitRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ClusterServiceServer).Admit(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ClusterService_Admit_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ClusterServiceServer).Admit(ctx, req.(*AdmitRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ClusterService_RemoveMember_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RemoveMemberRequest)
 	if err := dec(in); err != nil {
@@ -396,6 +434,10 @@ var ClusterService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "AddMember",
 			Handler:    _ClusterService_AddMember_Handler,
+		},
+		{
+			MethodName: "Admit",
+			Handler:    _ClusterService_Admit_Handler,
 		},
 		{
 			MethodName: "RemoveMember",

@@ -30,8 +30,9 @@ type Settings struct {
 	HistoryBytes int64 `protobuf:"varint,2,opt,name=history_bytes,json=historyBytes,proto3" json:"history_bytes,omitempty"`
 	// How long history is kept.
 	HistoryAgeMs int64 `protobuf:"varint,3,opt,name=history_age_ms,json=historyAgeMs,proto3" json:"history_age_ms,omitempty"`
-	// What the log and snapshots may hold. It starts at 0 and never falls. Raising it is
-	// refused unless every member answers and supports it.
+	// What the log and snapshots may hold. It starts at the highest that all founders
+	// support, and never falls. Raising it is refused unless every member answers and
+	// supports it.
 	FeatureLevel  uint32 `protobuf:"varint,4,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -196,6 +197,108 @@ func (x *ConfigureResponse) GetSettings() *Settings {
 	return nil
 }
 
+// RaiseVersionRequest moves the cluster's version forward.
+type RaiseVersionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How to serve the request.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The lowest version that the cluster is to be at: from 1 to the cluster time in
+	// microseconds. Later writes get higher ones.
+	Version       int64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RaiseVersionRequest) Reset() {
+	*x = RaiseVersionRequest{}
+	mi := &file_quorate_v1_data_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RaiseVersionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RaiseVersionRequest) ProtoMessage() {}
+
+func (x *RaiseVersionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_data_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RaiseVersionRequest.ProtoReflect.Descriptor instead.
+func (*RaiseVersionRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_data_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *RaiseVersionRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *RaiseVersionRequest) GetVersion() int64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// RaiseVersionResponse has the cluster's version in its header.
+type RaiseVersionResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that this comes from.
+	Header        *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RaiseVersionResponse) Reset() {
+	*x = RaiseVersionResponse{}
+	mi := &file_quorate_v1_data_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RaiseVersionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RaiseVersionResponse) ProtoMessage() {}
+
+func (x *RaiseVersionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_data_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RaiseVersionResponse.ProtoReflect.Descriptor instead.
+func (*RaiseVersionResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_data_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *RaiseVersionResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
 // BackupRequest asks for a backup.
 type BackupRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -205,7 +308,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_quorate_v1_data_proto_msgTypes[3]
+	mi := &file_quorate_v1_data_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -217,7 +320,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_data_proto_msgTypes[3]
+	mi := &file_quorate_v1_data_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -230,7 +333,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_data_proto_rawDescGZIP(), []int{3}
+	return file_quorate_v1_data_proto_rawDescGZIP(), []int{5}
 }
 
 // BackupResponse is a piece of a backup file. The file is the pieces end to end,
@@ -247,7 +350,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_quorate_v1_data_proto_msgTypes[4]
+	mi := &file_quorate_v1_data_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -259,7 +362,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_data_proto_msgTypes[4]
+	mi := &file_quorate_v1_data_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -272,7 +375,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_data_proto_rawDescGZIP(), []int{4}
+	return file_quorate_v1_data_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -310,7 +413,7 @@ type BackupSummary struct {
 
 func (x *BackupSummary) Reset() {
 	*x = BackupSummary{}
-	mi := &file_quorate_v1_data_proto_msgTypes[5]
+	mi := &file_quorate_v1_data_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -322,7 +425,7 @@ func (x *BackupSummary) String() string {
 func (*BackupSummary) ProtoMessage() {}
 
 func (x *BackupSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_data_proto_msgTypes[5]
+	mi := &file_quorate_v1_data_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -335,7 +438,7 @@ func (x *BackupSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupSummary.ProtoReflect.Descriptor instead.
 func (*BackupSummary) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_data_proto_rawDescGZIP(), []int{5}
+	return file_quorate_v1_data_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *BackupSummary) GetClusterId() string {
@@ -396,7 +499,12 @@ const file_quorate_v1_data_proto_rawDesc = "" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x120\n" +
 	"\bsettings\x18\x02 \x01(\v2\x14.quorate.v1.SettingsR\bsettings\"E\n" +
 	"\x11ConfigureResponse\x120\n" +
-	"\bsettings\x18\x01 \x01(\v2\x14.quorate.v1.SettingsR\bsettings\"\x0f\n" +
+	"\bsettings\x18\x01 \x01(\v2\x14.quorate.v1.SettingsR\bsettings\"b\n" +
+	"\x13RaiseVersionRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x03R\aversion\"J\n" +
+	"\x14RaiseVersionResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\"\x0f\n" +
 	"\rBackupRequest\"Y\n" +
 	"\x0eBackupResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x123\n" +
@@ -409,10 +517,11 @@ const file_quorate_v1_data_proto_rawDesc = "" +
 	"\n" +
 	"size_bytes\x18\x04 \x01(\x03R\tsizeBytes\x12\x17\n" +
 	"\atime_us\x18\x05 \x01(\x03R\x06timeUs\x12\x17\n" +
-	"\awall_us\x18\x06 \x01(\x03R\x06wallUs2\x9a\x01\n" +
+	"\awall_us\x18\x06 \x01(\x03R\x06wallUs2\xed\x01\n" +
 	"\vDataService\x12H\n" +
 	"\tConfigure\x12\x1c.quorate.v1.ConfigureRequest\x1a\x1d.quorate.v1.ConfigureResponse\x12A\n" +
-	"\x06Backup\x12\x19.quorate.v1.BackupRequest\x1a\x1a.quorate.v1.BackupResponse0\x01B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x06Backup\x12\x19.quorate.v1.BackupRequest\x1a\x1a.quorate.v1.BackupResponse0\x01\x12Q\n" +
+	"\fRaiseVersion\x12\x1f.quorate.v1.RaiseVersionRequest\x1a .quorate.v1.RaiseVersionResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_data_proto_rawDescOnce sync.Once
@@ -426,30 +535,37 @@ func file_quorate_v1_data_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_data_proto_rawDescData
 }
 
-var file_quorate_v1_data_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_quorate_v1_data_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_quorate_v1_data_proto_goTypes = []any{
-	(*Settings)(nil),          // 0: quorate.v1.Settings
-	(*ConfigureRequest)(nil),  // 1: quorate.v1.ConfigureRequest
-	(*ConfigureResponse)(nil), // 2: quorate.v1.ConfigureResponse
-	(*BackupRequest)(nil),     // 3: quorate.v1.BackupRequest
-	(*BackupResponse)(nil),    // 4: quorate.v1.BackupResponse
-	(*BackupSummary)(nil),     // 5: quorate.v1.BackupSummary
-	(*RequestHeader)(nil),     // 6: quorate.v1.RequestHeader
+	(*Settings)(nil),             // 0: quorate.v1.Settings
+	(*ConfigureRequest)(nil),     // 1: quorate.v1.ConfigureRequest
+	(*ConfigureResponse)(nil),    // 2: quorate.v1.ConfigureResponse
+	(*RaiseVersionRequest)(nil),  // 3: quorate.v1.RaiseVersionRequest
+	(*RaiseVersionResponse)(nil), // 4: quorate.v1.RaiseVersionResponse
+	(*BackupRequest)(nil),        // 5: quorate.v1.BackupRequest
+	(*BackupResponse)(nil),       // 6: quorate.v1.BackupResponse
+	(*BackupSummary)(nil),        // 7: quorate.v1.BackupSummary
+	(*RequestHeader)(nil),        // 8: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),       // 9: quorate.v1.ResponseHeader
 }
 var file_quorate_v1_data_proto_depIdxs = []int32{
-	6, // 0: quorate.v1.ConfigureRequest.header:type_name -> quorate.v1.RequestHeader
+	8, // 0: quorate.v1.ConfigureRequest.header:type_name -> quorate.v1.RequestHeader
 	0, // 1: quorate.v1.ConfigureRequest.settings:type_name -> quorate.v1.Settings
 	0, // 2: quorate.v1.ConfigureResponse.settings:type_name -> quorate.v1.Settings
-	5, // 3: quorate.v1.BackupResponse.summary:type_name -> quorate.v1.BackupSummary
-	1, // 4: quorate.v1.DataService.Configure:input_type -> quorate.v1.ConfigureRequest
-	3, // 5: quorate.v1.DataService.Backup:input_type -> quorate.v1.BackupRequest
-	2, // 6: quorate.v1.DataService.Configure:output_type -> quorate.v1.ConfigureResponse
-	4, // 7: quorate.v1.DataService.Backup:output_type -> quorate.v1.BackupResponse
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	8, // 3: quorate.v1.RaiseVersionRequest.header:type_name -> quorate.v1.RequestHeader
+	9, // 4: quorate.v1.RaiseVersionResponse.header:type_name -> quorate.v1.ResponseHeader
+	7, // 5: quorate.v1.BackupResponse.summary:type_name -> quorate.v1.BackupSummary
+	1, // 6: quorate.v1.DataService.Configure:input_type -> quorate.v1.ConfigureRequest
+	5, // 7: quorate.v1.DataService.Backup:input_type -> quorate.v1.BackupRequest
+	3, // 8: quorate.v1.DataService.RaiseVersion:input_type -> quorate.v1.RaiseVersionRequest
+	2, // 9: quorate.v1.DataService.Configure:output_type -> quorate.v1.ConfigureResponse
+	6, // 10: quorate.v1.DataService.Backup:output_type -> quorate.v1.BackupResponse
+	4, // 11: quorate.v1.DataService.RaiseVersion:output_type -> quorate.v1.RaiseVersionResponse
+	9, // [9:12] is the sub-list for method output_type
+	6, // [6:9] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_data_proto_init() }
@@ -464,7 +580,7 @@ func file_quorate_v1_data_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_data_proto_rawDesc), len(file_quorate_v1_data_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,21 +19,25 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	DataService_Configure_FullMethodName = "/quorate.v1.DataService/Configure"
-	DataService_Backup_FullMethodName    = "/quorate.v1.DataService/Backup"
+	DataService_Configure_FullMethodName    = "/quorate.v1.DataService/Configure"
+	DataService_Backup_FullMethodName       = "/quorate.v1.DataService/Backup"
+	DataService_RaiseVersion_FullMethodName = "/quorate.v1.DataService/RaiseVersion"
 )
 
 // DataServiceClient is the client API for DataService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// DataService looks after the cluster's data as a whole. It is for admins.
+// DataService looks after the cluster's data as a whole. It is for admins, but a backup
+// token may call Backup.
 type DataServiceClient interface {
 	// Configure changes settings, and returns them all.
 	Configure(ctx context.Context, in *ConfigureRequest, opts ...grpc.CallOption) (*ConfigureResponse, error)
 	// Backup streams a copy of everything that was committed before the call. Writes
 	// go on meanwhile.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// RaiseVersion moves the cluster's version forward, and changes no key. It needs feature level 1.
+	RaiseVersion(ctx context.Context, in *RaiseVersionRequest, opts ...grpc.CallOption) (*RaiseVersionResponse, error)
 }
 
 type dataServiceClient struct {
@@ -73,17 +77,30 @@ func (c *dataServiceClient) Backup(ctx context.Context, in *BackupRequest, opts 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type DataService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
+func (c *dataServiceClient) RaiseVersion(ctx context.Context, in *RaiseVersionRequest, opts ...grpc.CallOption) (*RaiseVersionResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RaiseVersionResponse)
+	err := c.cc.Invoke(ctx, DataService_RaiseVersion_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // DataServiceServer is the server API for DataService service.
 // All implementations must embed UnimplementedDataServiceServer
 // for forward compatibility.
 //
-// DataService looks after the cluster's data as a whole. It is for admins.
+// DataService looks after the cluster's data as a whole. It is for admins, but a backup
+// token may call Backup.
 type DataServiceServer interface {
 	// Configure changes settings, and returns them all.
 	Configure(context.Context, *ConfigureRequest) (*ConfigureResponse, error)
 	// Backup streams a copy of everything that was committed before the call. Writes
 	// go on meanwhile.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// RaiseVersion moves the cluster's version forward, and changes no key. It needs feature level 1.
+	RaiseVersion(context.Context, *RaiseVersionRequest) (*RaiseVersionResponse, error)
 	mustEmbedUnimplementedDataServiceServer()
 }
 
@@ -99,6 +116,9 @@ func (UnimplementedDataServiceServer) Configure(context.Context, *ConfigureReque
 }
 func (UnimplementedDataServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
 	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedDataServiceServer) RaiseVersion(context.Context, *RaiseVersionRequest) (*RaiseVersionResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RaiseVersion not implemented")
 }
 func (UnimplementedDataServiceServer) mustEmbedUnimplementedDataServiceServer() {}
 func (UnimplementedDataServiceServer) testEmbeddedByValue()                     {}
@@ -150,6 +170,24 @@ func _DataService_Backup_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type DataService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
 
+func _DataService_RaiseVersion_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RaiseVersionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(DataServiceServer).RaiseVersion(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: DataService_RaiseVersion_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(DataServiceServer).RaiseVersion(ctx, req.(*RaiseVersionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // DataService_ServiceDesc is the grpc.ServiceDesc for DataService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -160,6 +198,10 @@ var DataService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Configure",
 			Handler:    _DataService_Configure_Handler,
+		},
+		{
+			MethodName: "RaiseVersion",
+			Handler:    _DataService_RaiseVersion_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -26,7 +26,7 @@ type Entry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The key: 1 byte to 4 KiB. Keys are ordered by their bytes.
 	Key []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
-	// The value: up to 1 MiB.
+	// The value: up to 1 MiB, or 1.5 MiB if it was put with large_value.
 	Value []byte `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
 	// The version of the command that last wrote the key. Versions come from one
 	// cluster-wide counter and are never given twice.

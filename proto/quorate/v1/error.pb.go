@@ -51,9 +51,14 @@ const (
 	ErrorCode_ERROR_CODE_LEASE_NOT_FOUND ErrorCode = 9
 	// The add would take the counter past its bounds.
 	ErrorCode_ERROR_CODE_OUT_OF_BOUNDS ErrorCode = 10
-	// This copy of the request came after the client confirmed it, or after its
-	// result may have been dropped. An earlier copy may have been applied.
+	// This copy of the request came after the client confirmed it, after its result
+	// may have been dropped, or to a cluster that is younger than it. An earlier copy
+	// may have been applied.
 	ErrorCode_ERROR_CODE_TOO_LATE ErrorCode = 11
+	// Others were still ahead of the caller of a lock when its wait ended.
+	ErrorCode_ERROR_CODE_HELD ErrorCode = 12
+	// The hold, claim or registration with that token has been released, or has expired.
+	ErrorCode_ERROR_CODE_NOT_HELD ErrorCode = 13
 )
 
 // Enum value maps for ErrorCode.
@@ -71,6 +76,8 @@ var (
 		9:  "ERROR_CODE_LEASE_NOT_FOUND",
 		10: "ERROR_CODE_OUT_OF_BOUNDS",
 		11: "ERROR_CODE_TOO_LATE",
+		12: "ERROR_CODE_HELD",
+		13: "ERROR_CODE_NOT_HELD",
 	}
 	ErrorCode_value = map[string]int32{
 		"ERROR_CODE_UNSPECIFIED":         0,
@@ -85,6 +92,8 @@ var (
 		"ERROR_CODE_LEASE_NOT_FOUND":     9,
 		"ERROR_CODE_OUT_OF_BOUNDS":       10,
 		"ERROR_CODE_TOO_LATE":            11,
+		"ERROR_CODE_HELD":                12,
+		"ERROR_CODE_NOT_HELD":            13,
 	}
 )
 
@@ -115,6 +124,63 @@ func (ErrorCode) EnumDescriptor() ([]byte, []int) {
 	return file_quorate_v1_error_proto_rawDescGZIP(), []int{0}
 }
 
+// ErrorReason tells apart some causes of ERROR_CODE_INVALID_REQUEST that depend on the state.
+type ErrorReason int32
+
+const (
+	// Any other cause.
+	ErrorReason_ERROR_REASON_UNSPECIFIED ErrorReason = 0
+	// The version is later than the cluster's.
+	ErrorReason_ERROR_REASON_FUTURE_VERSION ErrorReason = 1
+	// A put with must_exist found no key.
+	ErrorReason_ERROR_REASON_KEY_NOT_FOUND ErrorReason = 2
+	// The id that was chosen for a lease is in use, or is one that the cluster gives out.
+	ErrorReason_ERROR_REASON_LEASE_ID_TAKEN ErrorReason = 3
+)
+
+// Enum value maps for ErrorReason.
+var (
+	ErrorReason_name = map[int32]string{
+		0: "ERROR_REASON_UNSPECIFIED",
+		1: "ERROR_REASON_FUTURE_VERSION",
+		2: "ERROR_REASON_KEY_NOT_FOUND",
+		3: "ERROR_REASON_LEASE_ID_TAKEN",
+	}
+	ErrorReason_value = map[string]int32{
+		"ERROR_REASON_UNSPECIFIED":    0,
+		"ERROR_REASON_FUTURE_VERSION": 1,
+		"ERROR_REASON_KEY_NOT_FOUND":  2,
+		"ERROR_REASON_LEASE_ID_TAKEN": 3,
+	}
+)
+
+func (x ErrorReason) Enum() *ErrorReason {
+	p := new(ErrorReason)
+	*p = x
+	return p
+}
+
+func (x ErrorReason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ErrorReason) Descriptor() protoreflect.EnumDescriptor {
+	return file_quorate_v1_error_proto_enumTypes[1].Descriptor()
+}
+
+func (ErrorReason) Type() protoreflect.EnumType {
+	return &file_quorate_v1_error_proto_enumTypes[1]
+}
+
+func (x ErrorReason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ErrorReason.Descriptor instead.
+func (ErrorReason) EnumDescriptor() ([]byte, []int) {
+	return file_quorate_v1_error_proto_rawDescGZIP(), []int{1}
+}
+
 // Error is a failed request. A failed unary call or stream carries one in the
 // details of its gRPC status. A status without one comes from the transport and
 // leaves a write in doubt, even if its code is UNAVAILABLE.
@@ -128,8 +194,11 @@ type Error struct {
 	// answer holds for every copy of the request; any other speaks only of this
 	// attempt. For ERROR_CODE_NOT_ON_ALL_REPLICAS it has the committed version.
 	Header *ResponseHeader `protobuf:"bytes,3,opt,name=header,proto3" json:"header,omitempty"`
-	// For ERROR_CODE_OUT_OF_BOUNDS: the counter as it stands, if it exists.
-	Current       *Entry `protobuf:"bytes,4,opt,name=current,proto3" json:"current,omitempty"`
+	// For ERROR_CODE_OUT_OF_BOUNDS: the counter as it stands, if it exists. In a gRPC status
+	// it lacks its value if that would take the status past 8 KiB.
+	Current *Entry `protobuf:"bytes,4,opt,name=current,proto3" json:"current,omitempty"`
+	// The cause, for programs, where the code leaves it open.
+	Reason        ErrorReason `protobuf:"varint,10,opt,name=reason,proto3,enum=quorate.v1.ErrorReason" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -192,17 +261,26 @@ func (x *Error) GetCurrent() *Entry {
 	return nil
 }
 
+func (x *Error) GetReason() ErrorReason {
+	if x != nil {
+		return x.Reason
+	}
+	return ErrorReason_ERROR_REASON_UNSPECIFIED
+}
+
 var File_quorate_v1_error_proto protoreflect.FileDescriptor
 
 const file_quorate_v1_error_proto_rawDesc = "" +
 	"\n" +
 	"\x16quorate/v1/error.proto\x12\n" +
-	"quorate.v1\x1a\x16quorate/v1/entry.proto\x1a\x17quorate/v1/header.proto\"\xad\x01\n" +
+	"quorate.v1\x1a\x16quorate/v1/entry.proto\x1a\x17quorate/v1/header.proto\"\xde\x01\n" +
 	"\x05Error\x12)\n" +
 	"\x04code\x18\x01 \x01(\x0e2\x15.quorate.v1.ErrorCodeR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x122\n" +
 	"\x06header\x18\x03 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12+\n" +
-	"\acurrent\x18\x04 \x01(\v2\x11.quorate.v1.EntryR\acurrent*\xe9\x02\n" +
+	"\acurrent\x18\x04 \x01(\v2\x11.quorate.v1.EntryR\acurrent\x12/\n" +
+	"\x06reason\x18\n" +
+	" \x01(\x0e2\x17.quorate.v1.ErrorReasonR\x06reason*\x97\x03\n" +
 	"\tErrorCode\x12\x1a\n" +
 	"\x16ERROR_CODE_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aERROR_CODE_INVALID_REQUEST\x10\x01\x12\x1a\n" +
@@ -216,7 +294,14 @@ const file_quorate_v1_error_proto_rawDesc = "" +
 	"\x1aERROR_CODE_LEASE_NOT_FOUND\x10\t\x12\x1c\n" +
 	"\x18ERROR_CODE_OUT_OF_BOUNDS\x10\n" +
 	"\x12\x17\n" +
-	"\x13ERROR_CODE_TOO_LATE\x10\vB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x13ERROR_CODE_TOO_LATE\x10\v\x12\x13\n" +
+	"\x0fERROR_CODE_HELD\x10\f\x12\x17\n" +
+	"\x13ERROR_CODE_NOT_HELD\x10\r*\x8d\x01\n" +
+	"\vErrorReason\x12\x1c\n" +
+	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x1f\n" +
+	"\x1bERROR_REASON_FUTURE_VERSION\x10\x01\x12\x1e\n" +
+	"\x1aERROR_REASON_KEY_NOT_FOUND\x10\x02\x12\x1f\n" +
+	"\x1bERROR_REASON_LEASE_ID_TAKEN\x10\x03B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_error_proto_rawDescOnce sync.Once
@@ -230,23 +315,25 @@ func file_quorate_v1_error_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_error_proto_rawDescData
 }
 
-var file_quorate_v1_error_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_quorate_v1_error_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_quorate_v1_error_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
 var file_quorate_v1_error_proto_goTypes = []any{
 	(ErrorCode)(0),         // 0: quorate.v1.ErrorCode
-	(*Error)(nil),          // 1: quorate.v1.Error
-	(*ResponseHeader)(nil), // 2: quorate.v1.ResponseHeader
-	(*Entry)(nil),          // 3: quorate.v1.Entry
+	(ErrorReason)(0),       // 1: quorate.v1.ErrorReason
+	(*Error)(nil),          // 2: quorate.v1.Error
+	(*ResponseHeader)(nil), // 3: quorate.v1.ResponseHeader
+	(*Entry)(nil),          // 4: quorate.v1.Entry
 }
 var file_quorate_v1_error_proto_depIdxs = []int32{
 	0, // 0: quorate.v1.Error.code:type_name -> quorate.v1.ErrorCode
-	2, // 1: quorate.v1.Error.header:type_name -> quorate.v1.ResponseHeader
-	3, // 2: quorate.v1.Error.current:type_name -> quorate.v1.Entry
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	3, // 1: quorate.v1.Error.header:type_name -> quorate.v1.ResponseHeader
+	4, // 2: quorate.v1.Error.current:type_name -> quorate.v1.Entry
+	1, // 3: quorate.v1.Error.reason:type_name -> quorate.v1.ErrorReason
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_error_proto_init() }
@@ -261,7 +348,7 @@ func file_quorate_v1_error_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_error_proto_rawDesc), len(file_quorate_v1_error_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      2,
 			NumMessages:   1,
 			NumExtensions: 0,
 			NumServices:   0,

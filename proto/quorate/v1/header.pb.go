@@ -92,7 +92,8 @@ type RequestHeader struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The consistency level.
 	Consistency Consistency `protobuf:"varint,1,opt,name=consistency,proto3,enum=quorate.v1.Consistency" json:"consistency,omitempty"`
-	// For CONSISTENCY_SESSION: a token from an earlier response.
+	// A token from an earlier response, which a CONSISTENCY_SESSION read catches up with.
+	// Any read or write with the token of another cluster fails with ERROR_CODE_COMPACTED.
 	Session string `protobuf:"bytes,2,opt,name=session,proto3" json:"session,omitempty"`
 	// For CONSISTENCY_EVENTUAL: the read reflects every write that was answered
 	// at least this long ago. 0 sets no bound.
@@ -268,7 +269,8 @@ type RequestId struct {
 	LowestAwaited uint64 `protobuf:"varint,3,opt,name=lowest_awaited,json=lowestAwaited,proto3" json:"lowest_awaited,omitempty"`
 	// Optional: the cluster time, as the client knows it, of the first attempt. A
 	// copy that turns up after its result may have been dropped is then refused
-	// with ERROR_CODE_TOO_LATE, however long it was held up.
+	// with ERROR_CODE_TOO_LATE, however long it was held up. So is one that was
+	// first sent before the cluster was formed or restored.
 	FirstSentUs   int64 `protobuf:"varint,4,opt,name=first_sent_us,json=firstSentUs,proto3" json:"first_sent_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -395,12 +395,12 @@ func (x *CasRequest) GetAttempt() uint32 {
 	return 0
 }
 
-// CasResponse has the verdict.
+// CasResponse has the result.
 type CasResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from. Unset on ERROR.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
-	// The verdict.
+	// The result.
 	Status Status `protobuf:"varint,2,opt,name=status,proto3,enum=quorate.v1.Status" json:"status,omitempty"`
 	// The key's current version: the new one on SUCCESS, and 0 on KEY_NOT_FOUND.
 	Version int64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`
@@ -596,7 +596,7 @@ type DeleteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that this comes from.
 	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
-	// The verdict. Without a compared version it is SUCCESS, even if nothing was there.
+	// The result. Without a compared version it is SUCCESS, even if nothing was there.
 	Status Status `protobuf:"varint,2,opt,name=status,proto3,enum=quorate.v1.Status" json:"status,omitempty"`
 	// How many keys were deleted.
 	Deleted int64 `protobuf:"varint,3,opt,name=deleted,proto3" json:"deleted,omitempty"`
@@ -1149,6 +1149,108 @@ func (x *ListResponse) GetPage() *OperationResult {
 	return nil
 }
 
+// CompactRequest gives up the versions before one.
+type CompactRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How to serve the request.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The earliest version that can still be read, and whose events a new watch can still get.
+	// One that is not above that of the last compaction gives ERROR_CODE_COMPACTED.
+	Version       int64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompactRequest) Reset() {
+	*x = CompactRequest{}
+	mi := &file_quorate_v1_kv_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompactRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompactRequest) ProtoMessage() {}
+
+func (x *CompactRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_kv_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompactRequest.ProtoReflect.Descriptor instead.
+func (*CompactRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *CompactRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *CompactRequest) GetVersion() int64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// CompactResponse says that the earlier versions are given up.
+type CompactResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that this comes from.
+	Header        *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompactResponse) Reset() {
+	*x = CompactResponse{}
+	mi := &file_quorate_v1_kv_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompactResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompactResponse) ProtoMessage() {}
+
+func (x *CompactResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_kv_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompactResponse.ProtoReflect.Descriptor instead.
+func (*CompactResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *CompactResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
 // BatchRequest is calls that were waiting at the same time: at most 4 MiB of
 // them, or a single one.
 type BatchRequest struct {
@@ -1161,7 +1263,7 @@ type BatchRequest struct {
 
 func (x *BatchRequest) Reset() {
 	*x = BatchRequest{}
-	mi := &file_quorate_v1_kv_proto_msgTypes[16]
+	mi := &file_quorate_v1_kv_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1173,7 +1275,7 @@ func (x *BatchRequest) String() string {
 func (*BatchRequest) ProtoMessage() {}
 
 func (x *BatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_kv_proto_msgTypes[16]
+	mi := &file_quorate_v1_kv_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1186,7 +1288,7 @@ func (x *BatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchRequest.ProtoReflect.Descriptor instead.
 func (*BatchRequest) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{16}
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *BatchRequest) GetCalls() []*Call {
@@ -1225,7 +1327,7 @@ type Call struct {
 
 func (x *Call) Reset() {
 	*x = Call{}
-	mi := &file_quorate_v1_kv_proto_msgTypes[17]
+	mi := &file_quorate_v1_kv_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1237,7 +1339,7 @@ func (x *Call) String() string {
 func (*Call) ProtoMessage() {}
 
 func (x *Call) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_kv_proto_msgTypes[17]
+	mi := &file_quorate_v1_kv_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1250,7 +1352,7 @@ func (x *Call) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Call.ProtoReflect.Descriptor instead.
 func (*Call) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{17}
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Call) GetId() uint64 {
@@ -1467,7 +1569,7 @@ type BatchResponse struct {
 
 func (x *BatchResponse) Reset() {
 	*x = BatchResponse{}
-	mi := &file_quorate_v1_kv_proto_msgTypes[18]
+	mi := &file_quorate_v1_kv_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1479,7 +1581,7 @@ func (x *BatchResponse) String() string {
 func (*BatchResponse) ProtoMessage() {}
 
 func (x *BatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_kv_proto_msgTypes[18]
+	mi := &file_quorate_v1_kv_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1492,7 +1594,7 @@ func (x *BatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchResponse.ProtoReflect.Descriptor instead.
 func (*BatchResponse) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{18}
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *BatchResponse) GetReplies() []*Reply {
@@ -1537,7 +1639,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_quorate_v1_kv_proto_msgTypes[19]
+	mi := &file_quorate_v1_kv_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1549,7 +1651,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_kv_proto_msgTypes[19]
+	mi := &file_quorate_v1_kv_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1562,7 +1664,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{19}
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Reply) GetId() uint64 {
@@ -1692,7 +1794,7 @@ type isReply_Response interface {
 }
 
 type Reply_Error struct {
-	// The call failed. A CAS that gets no verdict is answered here too.
+	// The call failed. A CAS that gets no result is answered here too.
 	Error *Error `protobuf:"bytes,2,opt,name=error,proto3,oneof"`
 }
 
@@ -1785,14 +1887,22 @@ type Route struct {
 	// The address that the leader advertises. Empty if no leader is known.
 	LeaderAddress string `protobuf:"bytes,3,opt,name=leader_address,json=leaderAddress,proto3" json:"leader_address,omitempty"`
 	// The node's estimate of cluster time, in microseconds since the Unix epoch.
-	TimeUs        int64 `protobuf:"varint,4,opt,name=time_us,json=timeUs,proto3" json:"time_us,omitempty"`
+	TimeUs int64 `protobuf:"varint,4,opt,name=time_us,json=timeUs,proto3" json:"time_us,omitempty"`
+	// The term of the leader that the node knows. Of two leaders of one cluster, the one with
+	// the higher term is the later. 0 if no leader is known, and from the first release.
+	Term uint64 `protobuf:"varint,5,opt,name=term,proto3" json:"term,omitempty"`
+	// In a stream's first route: the id of its token, which a rotation keeps, or 0 for none.
+	Credential int64 `protobuf:"varint,6,opt,name=credential,proto3" json:"credential,omitempty"`
+	// In a stream's first route: the id of the tenant that it acts in, or 0 for the default one.
+	// No id is given twice.
+	Tenant        int64 `protobuf:"varint,7,opt,name=tenant,proto3" json:"tenant,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_quorate_v1_kv_proto_msgTypes[20]
+	mi := &file_quorate_v1_kv_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1804,7 +1914,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_kv_proto_msgTypes[20]
+	mi := &file_quorate_v1_kv_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1817,7 +1927,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{20}
+	return file_quorate_v1_kv_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Route) GetClusterId() string {
@@ -1844,6 +1954,27 @@ func (x *Route) GetLeaderAddress() string {
 func (x *Route) GetTimeUs() int64 {
 	if x != nil {
 		return x.TimeUs
+	}
+	return 0
+}
+
+func (x *Route) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *Route) GetCredential() int64 {
+	if x != nil {
+		return x.Credential
+	}
+	return 0
+}
+
+func (x *Route) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
 	}
 	return 0
 }
@@ -1931,7 +2062,12 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x04list\x18\x02 \x01(\v2\x12.quorate.v1.ListOpR\x04list\"s\n" +
 	"\fListResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12/\n" +
-	"\x04page\x18\x02 \x01(\v2\x1b.quorate.v1.OperationResultR\x04page\"6\n" +
+	"\x04page\x18\x02 \x01(\v2\x1b.quorate.v1.OperationResultR\x04page\"]\n" +
+	"\x0eCompactRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x03R\aversion\"E\n" +
+	"\x0fCompactResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\"6\n" +
 	"\fBatchRequest\x12&\n" +
 	"\x05calls\x18\x01 \x03(\v2\x10.quorate.v1.CallR\x05calls\"\x94\x05\n" +
 	"\x04Call\x12\x0e\n" +
@@ -1974,13 +2110,18 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\frevoke_lease\x18\f \x01(\v2\x1f.quorate.v1.RevokeLeaseResponseH\x00R\vrevokeLease\x12G\n" +
 	"\rinspect_lease\x18\r \x01(\v2 .quorate.v1.InspectLeaseResponseH\x00R\finspectLeaseB\n" +
 	"\n" +
-	"\bresponse\"\x83\x01\n" +
+	"\bresponse\"\xcf\x01\n" +
 	"\x05Route\x12\x1d\n" +
 	"\n" +
 	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x1b\n" +
 	"\tis_leader\x18\x02 \x01(\bR\bisLeader\x12%\n" +
 	"\x0eleader_address\x18\x03 \x01(\tR\rleaderAddress\x12\x17\n" +
-	"\atime_us\x18\x04 \x01(\x03R\x06timeUs2\xa1\x04\n" +
+	"\atime_us\x18\x04 \x01(\x03R\x06timeUs\x12\x12\n" +
+	"\x04term\x18\x05 \x01(\x04R\x04term\x12\x1e\n" +
+	"\n" +
+	"credential\x18\x06 \x01(\x03R\n" +
+	"credential\x12\x16\n" +
+	"\x06tenant\x18\a \x01(\x03R\x06tenant2\xe5\x04\n" +
 	"\tKVService\x126\n" +
 	"\x03Get\x12\x16.quorate.v1.GetRequest\x1a\x17.quorate.v1.GetResponse\x126\n" +
 	"\x03Put\x12\x16.quorate.v1.PutRequest\x1a\x17.quorate.v1.PutResponse\x126\n" +
@@ -1989,7 +2130,8 @@ const file_quorate_v1_kv_proto_rawDesc = "" +
 	"\x05Touch\x12\x18.quorate.v1.TouchRequest\x1a\x19.quorate.v1.TouchResponse\x126\n" +
 	"\x03Add\x12\x16.quorate.v1.AddRequest\x1a\x17.quorate.v1.AddResponse\x126\n" +
 	"\x03Txn\x12\x16.quorate.v1.TxnRequest\x1a\x17.quorate.v1.TxnResponse\x12;\n" +
-	"\x04List\x12\x17.quorate.v1.ListRequest\x1a\x18.quorate.v1.ListResponse0\x01\x12@\n" +
+	"\x04List\x12\x17.quorate.v1.ListRequest\x1a\x18.quorate.v1.ListResponse0\x01\x12B\n" +
+	"\aCompact\x12\x1a.quorate.v1.CompactRequest\x1a\x1b.quorate.v1.CompactResponse\x12@\n" +
 	"\x05Batch\x12\x18.quorate.v1.BatchRequest\x1a\x19.quorate.v1.BatchResponse(\x010\x01B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
@@ -2004,7 +2146,7 @@ func file_quorate_v1_kv_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_kv_proto_rawDescData
 }
 
-var file_quorate_v1_kv_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_quorate_v1_kv_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_quorate_v1_kv_proto_goTypes = []any{
 	(*GetRequest)(nil),           // 0: quorate.v1.GetRequest
 	(*GetResponse)(nil),          // 1: quorate.v1.GetResponse
@@ -2022,118 +2164,124 @@ var file_quorate_v1_kv_proto_goTypes = []any{
 	(*TxnResponse)(nil),          // 13: quorate.v1.TxnResponse
 	(*ListRequest)(nil),          // 14: quorate.v1.ListRequest
 	(*ListResponse)(nil),         // 15: quorate.v1.ListResponse
-	(*BatchRequest)(nil),         // 16: quorate.v1.BatchRequest
-	(*Call)(nil),                 // 17: quorate.v1.Call
-	(*BatchResponse)(nil),        // 18: quorate.v1.BatchResponse
-	(*Reply)(nil),                // 19: quorate.v1.Reply
-	(*Route)(nil),                // 20: quorate.v1.Route
-	(*RequestHeader)(nil),        // 21: quorate.v1.RequestHeader
-	(*ResponseHeader)(nil),       // 22: quorate.v1.ResponseHeader
-	(*Entry)(nil),                // 23: quorate.v1.Entry
-	(*Lifetime)(nil),             // 24: quorate.v1.Lifetime
-	(Status)(0),                  // 25: quorate.v1.Status
-	(*Error)(nil),                // 26: quorate.v1.Error
-	(*KeyRange)(nil),             // 27: quorate.v1.KeyRange
-	(*AddOp)(nil),                // 28: quorate.v1.AddOp
-	(*Txn)(nil),                  // 29: quorate.v1.Txn
-	(*FailedCondition)(nil),      // 30: quorate.v1.FailedCondition
-	(*OperationResult)(nil),      // 31: quorate.v1.OperationResult
-	(*ListOp)(nil),               // 32: quorate.v1.ListOp
-	(*GrantLeaseRequest)(nil),    // 33: quorate.v1.GrantLeaseRequest
-	(*RenewLeaseRequest)(nil),    // 34: quorate.v1.RenewLeaseRequest
-	(*RevokeLeaseRequest)(nil),   // 35: quorate.v1.RevokeLeaseRequest
-	(*InspectLeaseRequest)(nil),  // 36: quorate.v1.InspectLeaseRequest
-	(*GrantLeaseResponse)(nil),   // 37: quorate.v1.GrantLeaseResponse
-	(*RenewLeaseResponse)(nil),   // 38: quorate.v1.RenewLeaseResponse
-	(*RevokeLeaseResponse)(nil),  // 39: quorate.v1.RevokeLeaseResponse
-	(*InspectLeaseResponse)(nil), // 40: quorate.v1.InspectLeaseResponse
+	(*CompactRequest)(nil),       // 16: quorate.v1.CompactRequest
+	(*CompactResponse)(nil),      // 17: quorate.v1.CompactResponse
+	(*BatchRequest)(nil),         // 18: quorate.v1.BatchRequest
+	(*Call)(nil),                 // 19: quorate.v1.Call
+	(*BatchResponse)(nil),        // 20: quorate.v1.BatchResponse
+	(*Reply)(nil),                // 21: quorate.v1.Reply
+	(*Route)(nil),                // 22: quorate.v1.Route
+	(*RequestHeader)(nil),        // 23: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),       // 24: quorate.v1.ResponseHeader
+	(*Entry)(nil),                // 25: quorate.v1.Entry
+	(*Lifetime)(nil),             // 26: quorate.v1.Lifetime
+	(Status)(0),                  // 27: quorate.v1.Status
+	(*Error)(nil),                // 28: quorate.v1.Error
+	(*KeyRange)(nil),             // 29: quorate.v1.KeyRange
+	(*AddOp)(nil),                // 30: quorate.v1.AddOp
+	(*Txn)(nil),                  // 31: quorate.v1.Txn
+	(*FailedCondition)(nil),      // 32: quorate.v1.FailedCondition
+	(*OperationResult)(nil),      // 33: quorate.v1.OperationResult
+	(*ListOp)(nil),               // 34: quorate.v1.ListOp
+	(*GrantLeaseRequest)(nil),    // 35: quorate.v1.GrantLeaseRequest
+	(*RenewLeaseRequest)(nil),    // 36: quorate.v1.RenewLeaseRequest
+	(*RevokeLeaseRequest)(nil),   // 37: quorate.v1.RevokeLeaseRequest
+	(*InspectLeaseRequest)(nil),  // 38: quorate.v1.InspectLeaseRequest
+	(*GrantLeaseResponse)(nil),   // 39: quorate.v1.GrantLeaseResponse
+	(*RenewLeaseResponse)(nil),   // 40: quorate.v1.RenewLeaseResponse
+	(*RevokeLeaseResponse)(nil),  // 41: quorate.v1.RevokeLeaseResponse
+	(*InspectLeaseResponse)(nil), // 42: quorate.v1.InspectLeaseResponse
 }
 var file_quorate_v1_kv_proto_depIdxs = []int32{
-	21, // 0: quorate.v1.GetRequest.header:type_name -> quorate.v1.RequestHeader
-	22, // 1: quorate.v1.GetResponse.header:type_name -> quorate.v1.ResponseHeader
-	23, // 2: quorate.v1.GetResponse.entry:type_name -> quorate.v1.Entry
-	21, // 3: quorate.v1.PutRequest.header:type_name -> quorate.v1.RequestHeader
-	24, // 4: quorate.v1.PutRequest.lifetime:type_name -> quorate.v1.Lifetime
-	22, // 5: quorate.v1.PutResponse.header:type_name -> quorate.v1.ResponseHeader
-	21, // 6: quorate.v1.CasRequest.header:type_name -> quorate.v1.RequestHeader
-	24, // 7: quorate.v1.CasRequest.lifetime:type_name -> quorate.v1.Lifetime
-	22, // 8: quorate.v1.CasResponse.header:type_name -> quorate.v1.ResponseHeader
-	25, // 9: quorate.v1.CasResponse.status:type_name -> quorate.v1.Status
-	23, // 10: quorate.v1.CasResponse.current:type_name -> quorate.v1.Entry
-	26, // 11: quorate.v1.CasResponse.error:type_name -> quorate.v1.Error
-	21, // 12: quorate.v1.DeleteRequest.header:type_name -> quorate.v1.RequestHeader
-	27, // 13: quorate.v1.DeleteRequest.range:type_name -> quorate.v1.KeyRange
-	22, // 14: quorate.v1.DeleteResponse.header:type_name -> quorate.v1.ResponseHeader
-	25, // 15: quorate.v1.DeleteResponse.status:type_name -> quorate.v1.Status
-	23, // 16: quorate.v1.DeleteResponse.current:type_name -> quorate.v1.Entry
-	23, // 17: quorate.v1.DeleteResponse.previous:type_name -> quorate.v1.Entry
-	21, // 18: quorate.v1.TouchRequest.header:type_name -> quorate.v1.RequestHeader
-	24, // 19: quorate.v1.TouchRequest.lifetime:type_name -> quorate.v1.Lifetime
-	22, // 20: quorate.v1.TouchResponse.header:type_name -> quorate.v1.ResponseHeader
-	25, // 21: quorate.v1.TouchResponse.status:type_name -> quorate.v1.Status
-	23, // 22: quorate.v1.TouchResponse.entry:type_name -> quorate.v1.Entry
-	21, // 23: quorate.v1.AddRequest.header:type_name -> quorate.v1.RequestHeader
-	28, // 24: quorate.v1.AddRequest.add:type_name -> quorate.v1.AddOp
-	22, // 25: quorate.v1.AddResponse.header:type_name -> quorate.v1.ResponseHeader
-	23, // 26: quorate.v1.AddResponse.entry:type_name -> quorate.v1.Entry
-	21, // 27: quorate.v1.TxnRequest.header:type_name -> quorate.v1.RequestHeader
-	29, // 28: quorate.v1.TxnRequest.txn:type_name -> quorate.v1.Txn
-	22, // 29: quorate.v1.TxnResponse.header:type_name -> quorate.v1.ResponseHeader
-	30, // 30: quorate.v1.TxnResponse.failed:type_name -> quorate.v1.FailedCondition
-	31, // 31: quorate.v1.TxnResponse.results:type_name -> quorate.v1.OperationResult
-	21, // 32: quorate.v1.ListRequest.header:type_name -> quorate.v1.RequestHeader
-	32, // 33: quorate.v1.ListRequest.list:type_name -> quorate.v1.ListOp
-	22, // 34: quorate.v1.ListResponse.header:type_name -> quorate.v1.ResponseHeader
-	31, // 35: quorate.v1.ListResponse.page:type_name -> quorate.v1.OperationResult
-	17, // 36: quorate.v1.BatchRequest.calls:type_name -> quorate.v1.Call
-	0,  // 37: quorate.v1.Call.get:type_name -> quorate.v1.GetRequest
-	2,  // 38: quorate.v1.Call.put:type_name -> quorate.v1.PutRequest
-	4,  // 39: quorate.v1.Call.cas:type_name -> quorate.v1.CasRequest
-	6,  // 40: quorate.v1.Call.delete:type_name -> quorate.v1.DeleteRequest
-	8,  // 41: quorate.v1.Call.touch:type_name -> quorate.v1.TouchRequest
-	10, // 42: quorate.v1.Call.add:type_name -> quorate.v1.AddRequest
-	12, // 43: quorate.v1.Call.txn:type_name -> quorate.v1.TxnRequest
-	33, // 44: quorate.v1.Call.grant_lease:type_name -> quorate.v1.GrantLeaseRequest
-	34, // 45: quorate.v1.Call.renew_lease:type_name -> quorate.v1.RenewLeaseRequest
-	35, // 46: quorate.v1.Call.revoke_lease:type_name -> quorate.v1.RevokeLeaseRequest
-	36, // 47: quorate.v1.Call.inspect_lease:type_name -> quorate.v1.InspectLeaseRequest
-	19, // 48: quorate.v1.BatchResponse.replies:type_name -> quorate.v1.Reply
-	20, // 49: quorate.v1.BatchResponse.route:type_name -> quorate.v1.Route
-	26, // 50: quorate.v1.Reply.error:type_name -> quorate.v1.Error
-	1,  // 51: quorate.v1.Reply.get:type_name -> quorate.v1.GetResponse
-	3,  // 52: quorate.v1.Reply.put:type_name -> quorate.v1.PutResponse
-	5,  // 53: quorate.v1.Reply.cas:type_name -> quorate.v1.CasResponse
-	7,  // 54: quorate.v1.Reply.delete:type_name -> quorate.v1.DeleteResponse
-	9,  // 55: quorate.v1.Reply.touch:type_name -> quorate.v1.TouchResponse
-	11, // 56: quorate.v1.Reply.add:type_name -> quorate.v1.AddResponse
-	13, // 57: quorate.v1.Reply.txn:type_name -> quorate.v1.TxnResponse
-	37, // 58: quorate.v1.Reply.grant_lease:type_name -> quorate.v1.GrantLeaseResponse
-	38, // 59: quorate.v1.Reply.renew_lease:type_name -> quorate.v1.RenewLeaseResponse
-	39, // 60: quorate.v1.Reply.revoke_lease:type_name -> quorate.v1.RevokeLeaseResponse
-	40, // 61: quorate.v1.Reply.inspect_lease:type_name -> quorate.v1.InspectLeaseResponse
-	0,  // 62: quorate.v1.KVService.Get:input_type -> quorate.v1.GetRequest
-	2,  // 63: quorate.v1.KVService.Put:input_type -> quorate.v1.PutRequest
-	4,  // 64: quorate.v1.KVService.Cas:input_type -> quorate.v1.CasRequest
-	6,  // 65: quorate.v1.KVService.Delete:input_type -> quorate.v1.DeleteRequest
-	8,  // 66: quorate.v1.KVService.Touch:input_type -> quorate.v1.TouchRequest
-	10, // 67: quorate.v1.KVService.Add:input_type -> quorate.v1.AddRequest
-	12, // 68: quorate.v1.KVService.Txn:input_type -> quorate.v1.TxnRequest
-	14, // 69: quorate.v1.KVService.List:input_type -> quorate.v1.ListRequest
-	16, // 70: quorate.v1.KVService.Batch:input_type -> quorate.v1.BatchRequest
-	1,  // 71: quorate.v1.KVService.Get:output_type -> quorate.v1.GetResponse
-	3,  // 72: quorate.v1.KVService.Put:output_type -> quorate.v1.PutResponse
-	5,  // 73: quorate.v1.KVService.Cas:output_type -> quorate.v1.CasResponse
-	7,  // 74: quorate.v1.KVService.Delete:output_type -> quorate.v1.DeleteResponse
-	9,  // 75: quorate.v1.KVService.Touch:output_type -> quorate.v1.TouchResponse
-	11, // 76: quorate.v1.KVService.Add:output_type -> quorate.v1.AddResponse
-	13, // 77: quorate.v1.KVService.Txn:output_type -> quorate.v1.TxnResponse
-	15, // 78: quorate.v1.KVService.List:output_type -> quorate.v1.ListResponse
-	18, // 79: quorate.v1.KVService.Batch:output_type -> quorate.v1.BatchResponse
-	71, // [71:80] is the sub-list for method output_type
-	62, // [62:71] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	23, // 0: quorate.v1.GetRequest.header:type_name -> quorate.v1.RequestHeader
+	24, // 1: quorate.v1.GetResponse.header:type_name -> quorate.v1.ResponseHeader
+	25, // 2: quorate.v1.GetResponse.entry:type_name -> quorate.v1.Entry
+	23, // 3: quorate.v1.PutRequest.header:type_name -> quorate.v1.RequestHeader
+	26, // 4: quorate.v1.PutRequest.lifetime:type_name -> quorate.v1.Lifetime
+	24, // 5: quorate.v1.PutResponse.header:type_name -> quorate.v1.ResponseHeader
+	23, // 6: quorate.v1.CasRequest.header:type_name -> quorate.v1.RequestHeader
+	26, // 7: quorate.v1.CasRequest.lifetime:type_name -> quorate.v1.Lifetime
+	24, // 8: quorate.v1.CasResponse.header:type_name -> quorate.v1.ResponseHeader
+	27, // 9: quorate.v1.CasResponse.status:type_name -> quorate.v1.Status
+	25, // 10: quorate.v1.CasResponse.current:type_name -> quorate.v1.Entry
+	28, // 11: quorate.v1.CasResponse.error:type_name -> quorate.v1.Error
+	23, // 12: quorate.v1.DeleteRequest.header:type_name -> quorate.v1.RequestHeader
+	29, // 13: quorate.v1.DeleteRequest.range:type_name -> quorate.v1.KeyRange
+	24, // 14: quorate.v1.DeleteResponse.header:type_name -> quorate.v1.ResponseHeader
+	27, // 15: quorate.v1.DeleteResponse.status:type_name -> quorate.v1.Status
+	25, // 16: quorate.v1.DeleteResponse.current:type_name -> quorate.v1.Entry
+	25, // 17: quorate.v1.DeleteResponse.previous:type_name -> quorate.v1.Entry
+	23, // 18: quorate.v1.TouchRequest.header:type_name -> quorate.v1.RequestHeader
+	26, // 19: quorate.v1.TouchRequest.lifetime:type_name -> quorate.v1.Lifetime
+	24, // 20: quorate.v1.TouchResponse.header:type_name -> quorate.v1.ResponseHeader
+	27, // 21: quorate.v1.TouchResponse.status:type_name -> quorate.v1.Status
+	25, // 22: quorate.v1.TouchResponse.entry:type_name -> quorate.v1.Entry
+	23, // 23: quorate.v1.AddRequest.header:type_name -> quorate.v1.RequestHeader
+	30, // 24: quorate.v1.AddRequest.add:type_name -> quorate.v1.AddOp
+	24, // 25: quorate.v1.AddResponse.header:type_name -> quorate.v1.ResponseHeader
+	25, // 26: quorate.v1.AddResponse.entry:type_name -> quorate.v1.Entry
+	23, // 27: quorate.v1.TxnRequest.header:type_name -> quorate.v1.RequestHeader
+	31, // 28: quorate.v1.TxnRequest.txn:type_name -> quorate.v1.Txn
+	24, // 29: quorate.v1.TxnResponse.header:type_name -> quorate.v1.ResponseHeader
+	32, // 30: quorate.v1.TxnResponse.failed:type_name -> quorate.v1.FailedCondition
+	33, // 31: quorate.v1.TxnResponse.results:type_name -> quorate.v1.OperationResult
+	23, // 32: quorate.v1.ListRequest.header:type_name -> quorate.v1.RequestHeader
+	34, // 33: quorate.v1.ListRequest.list:type_name -> quorate.v1.ListOp
+	24, // 34: quorate.v1.ListResponse.header:type_name -> quorate.v1.ResponseHeader
+	33, // 35: quorate.v1.ListResponse.page:type_name -> quorate.v1.OperationResult
+	23, // 36: quorate.v1.CompactRequest.header:type_name -> quorate.v1.RequestHeader
+	24, // 37: quorate.v1.CompactResponse.header:type_name -> quorate.v1.ResponseHeader
+	19, // 38: quorate.v1.BatchRequest.calls:type_name -> quorate.v1.Call
+	0,  // 39: quorate.v1.Call.get:type_name -> quorate.v1.GetRequest
+	2,  // 40: quorate.v1.Call.put:type_name -> quorate.v1.PutRequest
+	4,  // 41: quorate.v1.Call.cas:type_name -> quorate.v1.CasRequest
+	6,  // 42: quorate.v1.Call.delete:type_name -> quorate.v1.DeleteRequest
+	8,  // 43: quorate.v1.Call.touch:type_name -> quorate.v1.TouchRequest
+	10, // 44: quorate.v1.Call.add:type_name -> quorate.v1.AddRequest
+	12, // 45: quorate.v1.Call.txn:type_name -> quorate.v1.TxnRequest
+	35, // 46: quorate.v1.Call.grant_lease:type_name -> quorate.v1.GrantLeaseRequest
+	36, // 47: quorate.v1.Call.renew_lease:type_name -> quorate.v1.RenewLeaseRequest
+	37, // 48: quorate.v1.Call.revoke_lease:type_name -> quorate.v1.RevokeLeaseRequest
+	38, // 49: quorate.v1.Call.inspect_lease:type_name -> quorate.v1.InspectLeaseRequest
+	21, // 50: quorate.v1.BatchResponse.replies:type_name -> quorate.v1.Reply
+	22, // 51: quorate.v1.BatchResponse.route:type_name -> quorate.v1.Route
+	28, // 52: quorate.v1.Reply.error:type_name -> quorate.v1.Error
+	1,  // 53: quorate.v1.Reply.get:type_name -> quorate.v1.GetResponse
+	3,  // 54: quorate.v1.Reply.put:type_name -> quorate.v1.PutResponse
+	5,  // 55: quorate.v1.Reply.cas:type_name -> quorate.v1.CasResponse
+	7,  // 56: quorate.v1.Reply.delete:type_name -> quorate.v1.DeleteResponse
+	9,  // 57: quorate.v1.Reply.touch:type_name -> quorate.v1.TouchResponse
+	11, // 58: quorate.v1.Reply.add:type_name -> quorate.v1.AddResponse
+	13, // 59: quorate.v1.Reply.txn:type_name -> quorate.v1.TxnResponse
+	39, // 60: quorate.v1.Reply.grant_lease:type_name -> quorate.v1.GrantLeaseResponse
+	40, // 61: quorate.v1.Reply.renew_lease:type_name -> quorate.v1.RenewLeaseResponse
+	41, // 62: quorate.v1.Reply.revoke_lease:type_name -> quorate.v1.RevokeLeaseResponse
+	42, // 63: quorate.v1.Reply.inspect_lease:type_name -> quorate.v1.InspectLeaseResponse
+	0,  // 64: quorate.v1.KVService.Get:input_type -> quorate.v1.GetRequest
+	2,  // 65: quorate.v1.KVService.Put:input_type -> quorate.v1.PutRequest
+	4,  // 66: quorate.v1.KVService.Cas:input_type -> quorate.v1.CasRequest
+	6,  // 67: quorate.v1.KVService.Delete:input_type -> quorate.v1.DeleteRequest
+	8,  // 68: quorate.v1.KVService.Touch:input_type -> quorate.v1.TouchRequest
+	10, // 69: quorate.v1.KVService.Add:input_type -> quorate.v1.AddRequest
+	12, // 70: quorate.v1.KVService.Txn:input_type -> quorate.v1.TxnRequest
+	14, // 71: quorate.v1.KVService.List:input_type -> quorate.v1.ListRequest
+	16, // 72: quorate.v1.KVService.Compact:input_type -> quorate.v1.CompactRequest
+	18, // 73: quorate.v1.KVService.Batch:input_type -> quorate.v1.BatchRequest
+	1,  // 74: quorate.v1.KVService.Get:output_type -> quorate.v1.GetResponse
+	3,  // 75: quorate.v1.KVService.Put:output_type -> quorate.v1.PutResponse
+	5,  // 76: quorate.v1.KVService.Cas:output_type -> quorate.v1.CasResponse
+	7,  // 77: quorate.v1.KVService.Delete:output_type -> quorate.v1.DeleteResponse
+	9,  // 78: quorate.v1.KVService.Touch:output_type -> quorate.v1.TouchResponse
+	11, // 79: quorate.v1.KVService.Add:output_type -> quorate.v1.AddResponse
+	13, // 80: quorate.v1.KVService.Txn:output_type -> quorate.v1.TxnResponse
+	15, // 81: quorate.v1.KVService.List:output_type -> quorate.v1.ListResponse
+	17, // 82: quorate.v1.KVService.Compact:output_type -> quorate.v1.CompactResponse
+	20, // 83: quorate.v1.KVService.Batch:output_type -> quorate.v1.BatchResponse
+	74, // [74:84] is the sub-list for method output_type
+	64, // [64:74] is the sub-list for method input_type
+	64, // [64:64] is the sub-list for extension type_name
+	64, // [64:64] is the sub-list for extension extendee
+	0,  // [0:64] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_kv_proto_init() }
@@ -2151,7 +2299,7 @@ func file_quorate_v1_kv_proto_init() {
 		(*DeleteRequest_Key)(nil),
 		(*DeleteRequest_Range)(nil),
 	}
-	file_quorate_v1_kv_proto_msgTypes[17].OneofWrappers = []any{
+	file_quorate_v1_kv_proto_msgTypes[19].OneofWrappers = []any{
 		(*Call_Get)(nil),
 		(*Call_Put)(nil),
 		(*Call_Cas)(nil),
@@ -2164,7 +2312,7 @@ func file_quorate_v1_kv_proto_init() {
 		(*Call_RevokeLease)(nil),
 		(*Call_InspectLease)(nil),
 	}
-	file_quorate_v1_kv_proto_msgTypes[19].OneofWrappers = []any{
+	file_quorate_v1_kv_proto_msgTypes[21].OneofWrappers = []any{
 		(*Reply_Error)(nil),
 		(*Reply_Get)(nil),
 		(*Reply_Put)(nil),
@@ -2184,7 +2332,7 @@ func file_quorate_v1_kv_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_kv_proto_rawDesc), len(file_quorate_v1_kv_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

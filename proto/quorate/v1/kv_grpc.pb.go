@@ -19,15 +19,16 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	KVService_Get_FullMethodName    = "/quorate.v1.KVService/Get"
-	KVService_Put_FullMethodName    = "/quorate.v1.KVService/Put"
-	KVService_Cas_FullMethodName    = "/quorate.v1.KVService/Cas"
-	KVService_Delete_FullMethodName = "/quorate.v1.KVService/Delete"
-	KVService_Touch_FullMethodName  = "/quorate.v1.KVService/Touch"
-	KVService_Add_FullMethodName    = "/quorate.v1.KVService/Add"
-	KVService_Txn_FullMethodName    = "/quorate.v1.KVService/Txn"
-	KVService_List_FullMethodName   = "/quorate.v1.KVService/List"
-	KVService_Batch_FullMethodName  = "/quorate.v1.KVService/Batch"
+	KVService_Get_FullMethodName     = "/quorate.v1.KVService/Get"
+	KVService_Put_FullMethodName     = "/quorate.v1.KVService/Put"
+	KVService_Cas_FullMethodName     = "/quorate.v1.KVService/Cas"
+	KVService_Delete_FullMethodName  = "/quorate.v1.KVService/Delete"
+	KVService_Touch_FullMethodName   = "/quorate.v1.KVService/Touch"
+	KVService_Add_FullMethodName     = "/quorate.v1.KVService/Add"
+	KVService_Txn_FullMethodName     = "/quorate.v1.KVService/Txn"
+	KVService_List_FullMethodName    = "/quorate.v1.KVService/List"
+	KVService_Compact_FullMethodName = "/quorate.v1.KVService/Compact"
+	KVService_Batch_FullMethodName   = "/quorate.v1.KVService/Batch"
 )
 
 // KVServiceClient is the client API for KVService service.
@@ -54,6 +55,9 @@ type KVServiceClient interface {
 	// List streams a range page by page, all from one version, which stays
 	// readable for as long as the stream lasts.
 	List(ctx context.Context, in *ListRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ListResponse], error)
+	// Compact refuses later reads of the versions before a given one. It needs feature level 1,
+	// and the right to write every key.
+	Compact(ctx context.Context, in *CompactRequest, opts ...grpc.CallOption) (*CompactResponse, error)
 	// Batch carries the unary requests many at a time. Calls run concurrently and
 	// are answered in any order. The node sends a response without replies when
 	// the stream opens, and in answer to a request without calls.
@@ -157,6 +161,16 @@ func (c *kVServiceClient) List(ctx context.Context, in *ListRequest, opts ...grp
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type KVService_ListClient = grpc.ServerStreamingClient[ListResponse]
 
+func (c *kVServiceClient) Compact(ctx context.Context, in *CompactRequest, opts ...grpc.CallOption) (*CompactResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CompactResponse)
+	err := c.cc.Invoke(ctx, KVService_Compact_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *kVServiceClient) Batch(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[BatchRequest, BatchResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &KVService_ServiceDesc.Streams[1], KVService_Batch_FullMethodName, cOpts...)
@@ -194,6 +208,9 @@ type KVServiceServer interface {
 	// List streams a range page by page, all from one version, which stays
 	// readable for as long as the stream lasts.
 	List(*ListRequest, grpc.ServerStreamingServer[ListResponse]) error
+	// Compact refuses later reads of the versions before a given one. It needs feature level 1,
+	// and the right to write every key.
+	Compact(context.Context, *CompactRequest) (*CompactResponse, error)
 	// Batch carries the unary requests many at a time. Calls run concurrently and
 	// are answered in any order. The node sends a response without replies when
 	// the stream opens, and in answer to a request without calls.
@@ -231,6 +248,9 @@ func (UnimplementedKVServiceServer) Txn(context.Context, *TxnRequest) (*TxnRespo
 }
 func (UnimplementedKVServiceServer) List(*ListRequest, grpc.ServerStreamingServer[ListResponse]) error {
 	return status.Error(codes.Unimplemented, "method List not implemented")
+}
+func (UnimplementedKVServiceServer) Compact(context.Context, *CompactRequest) (*CompactResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Compact not implemented")
 }
 func (UnimplementedKVServiceServer) Batch(grpc.BidiStreamingServer[BatchRequest, BatchResponse]) error {
 	return status.Error(codes.Unimplemented, "method Batch not implemented")
@@ -393,6 +413,24 @@ func _KVService_List_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type KVService_ListServer = grpc.ServerStreamingServer[ListResponse]
 
+func _KVService_Compact_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CompactRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(KVServiceServer).Compact(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: KVService_Compact_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(KVServiceServer).Compact(ctx, req.(*CompactRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _KVService_Batch_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(KVServiceServer).Batch(&grpc.GenericServerStream[BatchRequest, BatchResponse]{ServerStream: stream})
 }
@@ -434,6 +472,10 @@ var KVService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Txn",
 			Handler:    _KVService_Txn_Handler,
+		},
+		{
+			MethodName: "Compact",
+			Handler:    _KVService_Compact_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -24,7 +24,7 @@ const (
 // Lease is the state of a lease.
 type Lease struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The lease's id. Ids are never reused.
+	// The lease's id. One that the cluster gave out is never reused, and is below 2^53.
 	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The full length of its countdown.
 	TtlMs int64 `protobuf:"varint,2,opt,name=ttl_ms,json=ttlMs,proto3" json:"ttl_ms,omitempty"`
@@ -32,7 +32,7 @@ type Lease struct {
 	TtlLeftMs int64 `protobuf:"varint,3,opt,name=ttl_left_ms,json=ttlLeftMs,proto3" json:"ttl_left_ms,omitempty"`
 	// How many keys end with it.
 	KeyCount int64 `protobuf:"varint,4,opt,name=key_count,json=keyCount,proto3" json:"key_count,omitempty"`
-	// From InspectLease only: the first 256 of those keys.
+	// From InspectLease only: the first 256 of those keys, or all if asked for.
 	Keys          [][]byte `protobuf:"bytes,5,rep,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -109,7 +109,11 @@ type GrantLeaseRequest struct {
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	// The length of the countdown: 1 ms to 100 years.
-	TtlMs         int64 `protobuf:"varint,2,opt,name=ttl_ms,json=ttlMs,proto3" json:"ttl_ms,omitempty"`
+	TtlMs int64 `protobuf:"varint,2,opt,name=ttl_ms,json=ttlMs,proto3" json:"ttl_ms,omitempty"`
+	// From feature level 1: the lease's id, which may be any number. With 0 the cluster gives
+	// one out. An id that is chosen can be chosen again once its lease has ended, and in another
+	// cluster, so it does not tell one holder from the next.
+	Id            int64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -154,6 +158,13 @@ func (x *GrantLeaseRequest) GetHeader() *RequestHeader {
 func (x *GrantLeaseRequest) GetTtlMs() int64 {
 	if x != nil {
 		return x.TtlMs
+	}
+	return 0
+}
+
+func (x *GrantLeaseRequest) GetId() int64 {
+	if x != nil {
+		return x.Id
 	}
 	return 0
 }
@@ -440,7 +451,9 @@ type InspectLeaseRequest struct {
 	// How to serve the request.
 	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
 	// The lease's id.
-	Id            int64 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	Id int64 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	// From feature level 1: name all of its keys. If they do not fit in a reply, it is refused.
+	AllKeys       bool `protobuf:"varint,3,opt,name=all_keys,json=allKeys,proto3" json:"all_keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -487,6 +500,13 @@ func (x *InspectLeaseRequest) GetId() int64 {
 		return x.Id
 	}
 	return 0
+}
+
+func (x *InspectLeaseRequest) GetAllKeys() bool {
+	if x != nil {
+		return x.AllKeys
+	}
+	return false
 }
 
 // InspectLeaseResponse has the lease.
@@ -544,6 +564,125 @@ func (x *InspectLeaseResponse) GetLease() *Lease {
 	return nil
 }
 
+// ListLeasesRequest reads a page of leases, in the order of their ids.
+type ListLeasesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How to serve the request.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The last id of the page before, or 0 for the first page.
+	After         int64 `protobuf:"varint,2,opt,name=after,proto3" json:"after,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLeasesRequest) Reset() {
+	*x = ListLeasesRequest{}
+	mi := &file_quorate_v1_lease_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLeasesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLeasesRequest) ProtoMessage() {}
+
+func (x *ListLeasesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_lease_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLeasesRequest.ProtoReflect.Descriptor instead.
+func (*ListLeasesRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ListLeasesRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *ListLeasesRequest) GetAfter() int64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+// ListLeasesResponse is as many leases as fit in a reply.
+type ListLeasesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that this comes from.
+	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The leases. One that is overdue is among them, with no time left, until it has been removed.
+	Leases []*Lease `protobuf:"bytes,2,rep,name=leases,proto3" json:"leases,omitempty"`
+	// Whether another page follows.
+	More          bool `protobuf:"varint,3,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLeasesResponse) Reset() {
+	*x = ListLeasesResponse{}
+	mi := &file_quorate_v1_lease_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLeasesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLeasesResponse) ProtoMessage() {}
+
+func (x *ListLeasesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_lease_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLeasesResponse.ProtoReflect.Descriptor instead.
+func (*ListLeasesResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_lease_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ListLeasesResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *ListLeasesResponse) GetLeases() []*Lease {
+	if x != nil {
+		return x.Leases
+	}
+	return nil
+}
+
+func (x *ListLeasesResponse) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
 var File_quorate_v1_lease_proto protoreflect.FileDescriptor
 
 const file_quorate_v1_lease_proto_rawDesc = "" +
@@ -555,10 +694,11 @@ const file_quorate_v1_lease_proto_rawDesc = "" +
 	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\x12\x1e\n" +
 	"\vttl_left_ms\x18\x03 \x01(\x03R\tttlLeftMs\x12\x1b\n" +
 	"\tkey_count\x18\x04 \x01(\x03R\bkeyCount\x12\x12\n" +
-	"\x04keys\x18\x05 \x03(\fR\x04keys\"]\n" +
+	"\x04keys\x18\x05 \x03(\fR\x04keys\"m\n" +
 	"\x11GrantLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x15\n" +
-	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\"q\n" +
+	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x03R\x02id\"q\n" +
 	"\x12GrantLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
 	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"V\n" +
@@ -573,20 +713,30 @@ const file_quorate_v1_lease_proto_rawDesc = "" +
 	"\x02id\x18\x02 \x01(\x03R\x02id\"r\n" +
 	"\x13RevokeLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"X\n" +
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"s\n" +
 	"\x13InspectLeaseRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x03R\x02id\"s\n" +
+	"\x02id\x18\x02 \x01(\x03R\x02id\x12\x19\n" +
+	"\ball_keys\x18\x03 \x01(\bR\aallKeys\"s\n" +
 	"\x14InspectLeaseResponse\x122\n" +
 	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
-	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease2\xcb\x02\n" +
+	"\x05lease\x18\x02 \x01(\v2\x11.quorate.v1.LeaseR\x05lease\"\\\n" +
+	"\x11ListLeasesRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x03R\x05after\"\x87\x01\n" +
+	"\x12ListLeasesResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12)\n" +
+	"\x06leases\x18\x02 \x03(\v2\x11.quorate.v1.LeaseR\x06leases\x12\x12\n" +
+	"\x04more\x18\x03 \x01(\bR\x04more2\x98\x03\n" +
 	"\fLeaseService\x12K\n" +
 	"\n" +
 	"GrantLease\x12\x1d.quorate.v1.GrantLeaseRequest\x1a\x1e.quorate.v1.GrantLeaseResponse\x12K\n" +
 	"\n" +
 	"RenewLease\x12\x1d.quorate.v1.RenewLeaseRequest\x1a\x1e.quorate.v1.RenewLeaseResponse\x12N\n" +
 	"\vRevokeLease\x12\x1e.quorate.v1.RevokeLeaseRequest\x1a\x1f.quorate.v1.RevokeLeaseResponse\x12Q\n" +
-	"\fInspectLease\x12\x1f.quorate.v1.InspectLeaseRequest\x1a .quorate.v1.InspectLeaseResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\fInspectLease\x12\x1f.quorate.v1.InspectLeaseRequest\x1a .quorate.v1.InspectLeaseResponse\x12K\n" +
+	"\n" +
+	"ListLeases\x12\x1d.quorate.v1.ListLeasesRequest\x1a\x1e.quorate.v1.ListLeasesResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_lease_proto_rawDescOnce sync.Once
@@ -600,7 +750,7 @@ func file_quorate_v1_lease_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_lease_proto_rawDescData
 }
 
-var file_quorate_v1_lease_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_quorate_v1_lease_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_quorate_v1_lease_proto_goTypes = []any{
 	(*Lease)(nil),                // 0: quorate.v1.Lease
 	(*GrantLeaseRequest)(nil),    // 1: quorate.v1.GrantLeaseRequest
@@ -611,35 +761,42 @@ var file_quorate_v1_lease_proto_goTypes = []any{
 	(*RevokeLeaseResponse)(nil),  // 6: quorate.v1.RevokeLeaseResponse
 	(*InspectLeaseRequest)(nil),  // 7: quorate.v1.InspectLeaseRequest
 	(*InspectLeaseResponse)(nil), // 8: quorate.v1.InspectLeaseResponse
-	(*RequestHeader)(nil),        // 9: quorate.v1.RequestHeader
-	(*ResponseHeader)(nil),       // 10: quorate.v1.ResponseHeader
+	(*ListLeasesRequest)(nil),    // 9: quorate.v1.ListLeasesRequest
+	(*ListLeasesResponse)(nil),   // 10: quorate.v1.ListLeasesResponse
+	(*RequestHeader)(nil),        // 11: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),       // 12: quorate.v1.ResponseHeader
 }
 var file_quorate_v1_lease_proto_depIdxs = []int32{
-	9,  // 0: quorate.v1.GrantLeaseRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 1: quorate.v1.GrantLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	11, // 0: quorate.v1.GrantLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	12, // 1: quorate.v1.GrantLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
 	0,  // 2: quorate.v1.GrantLeaseResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 3: quorate.v1.RenewLeaseRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 4: quorate.v1.RenewLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	11, // 3: quorate.v1.RenewLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	12, // 4: quorate.v1.RenewLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
 	0,  // 5: quorate.v1.RenewLeaseResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 6: quorate.v1.RevokeLeaseRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 7: quorate.v1.RevokeLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	11, // 6: quorate.v1.RevokeLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	12, // 7: quorate.v1.RevokeLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
 	0,  // 8: quorate.v1.RevokeLeaseResponse.lease:type_name -> quorate.v1.Lease
-	9,  // 9: quorate.v1.InspectLeaseRequest.header:type_name -> quorate.v1.RequestHeader
-	10, // 10: quorate.v1.InspectLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
+	11, // 9: quorate.v1.InspectLeaseRequest.header:type_name -> quorate.v1.RequestHeader
+	12, // 10: quorate.v1.InspectLeaseResponse.header:type_name -> quorate.v1.ResponseHeader
 	0,  // 11: quorate.v1.InspectLeaseResponse.lease:type_name -> quorate.v1.Lease
-	1,  // 12: quorate.v1.LeaseService.GrantLease:input_type -> quorate.v1.GrantLeaseRequest
-	3,  // 13: quorate.v1.LeaseService.RenewLease:input_type -> quorate.v1.RenewLeaseRequest
-	5,  // 14: quorate.v1.LeaseService.RevokeLease:input_type -> quorate.v1.RevokeLeaseRequest
-	7,  // 15: quorate.v1.LeaseService.InspectLease:input_type -> quorate.v1.InspectLeaseRequest
-	2,  // 16: quorate.v1.LeaseService.GrantLease:output_type -> quorate.v1.GrantLeaseResponse
-	4,  // 17: quorate.v1.LeaseService.RenewLease:output_type -> quorate.v1.RenewLeaseResponse
-	6,  // 18: quorate.v1.LeaseService.RevokeLease:output_type -> quorate.v1.RevokeLeaseResponse
-	8,  // 19: quorate.v1.LeaseService.InspectLease:output_type -> quorate.v1.InspectLeaseResponse
-	16, // [16:20] is the sub-list for method output_type
-	12, // [12:16] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	11, // 12: quorate.v1.ListLeasesRequest.header:type_name -> quorate.v1.RequestHeader
+	12, // 13: quorate.v1.ListLeasesResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 14: quorate.v1.ListLeasesResponse.leases:type_name -> quorate.v1.Lease
+	1,  // 15: quorate.v1.LeaseService.GrantLease:input_type -> quorate.v1.GrantLeaseRequest
+	3,  // 16: quorate.v1.LeaseService.RenewLease:input_type -> quorate.v1.RenewLeaseRequest
+	5,  // 17: quorate.v1.LeaseService.RevokeLease:input_type -> quorate.v1.RevokeLeaseRequest
+	7,  // 18: quorate.v1.LeaseService.InspectLease:input_type -> quorate.v1.InspectLeaseRequest
+	9,  // 19: quorate.v1.LeaseService.ListLeases:input_type -> quorate.v1.ListLeasesRequest
+	2,  // 20: quorate.v1.LeaseService.GrantLease:output_type -> quorate.v1.GrantLeaseResponse
+	4,  // 21: quorate.v1.LeaseService.RenewLease:output_type -> quorate.v1.RenewLeaseResponse
+	6,  // 22: quorate.v1.LeaseService.RevokeLease:output_type -> quorate.v1.RevokeLeaseResponse
+	8,  // 23: quorate.v1.LeaseService.InspectLease:output_type -> quorate.v1.InspectLeaseResponse
+	10, // 24: quorate.v1.LeaseService.ListLeases:output_type -> quorate.v1.ListLeasesResponse
+	20, // [20:25] is the sub-list for method output_type
+	15, // [15:20] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_lease_proto_init() }
@@ -654,7 +811,7 @@ func file_quorate_v1_lease_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_lease_proto_rawDesc), len(file_quorate_v1_lease_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -23,6 +23,7 @@ const (
 	LeaseService_RenewLease_FullMethodName   = "/quorate.v1.LeaseService/RenewLease"
 	LeaseService_RevokeLease_FullMethodName  = "/quorate.v1.LeaseService/RevokeLease"
 	LeaseService_InspectLease_FullMethodName = "/quorate.v1.LeaseService/InspectLease"
+	LeaseService_ListLeases_FullMethodName   = "/quorate.v1.LeaseService/ListLeases"
 )
 
 // LeaseServiceClient is the client API for LeaseService service.
@@ -39,6 +40,9 @@ type LeaseServiceClient interface {
 	RevokeLease(ctx context.Context, in *RevokeLeaseRequest, opts ...grpc.CallOption) (*RevokeLeaseResponse, error)
 	// InspectLease reads a lease.
 	InspectLease(ctx context.Context, in *InspectLeaseRequest, opts ...grpc.CallOption) (*InspectLeaseResponse, error)
+	// ListLeases reads a page of the caller's leases, or for an admin of everyone's. It needs
+	// feature level 1.
+	ListLeases(ctx context.Context, in *ListLeasesRequest, opts ...grpc.CallOption) (*ListLeasesResponse, error)
 }
 
 type leaseServiceClient struct {
@@ -89,6 +93,16 @@ func (c *leaseServiceClient) InspectLease(ctx context.Context, in *InspectLeaseR
 	return out, nil
 }
 
+func (c *leaseServiceClient) ListLeases(ctx context.Context, in *ListLeasesRequest, opts ...grpc.CallOption) (*ListLeasesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListLeasesResponse)
+	err := c.cc.Invoke(ctx, LeaseService_ListLeases_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // LeaseServiceServer is the server API for LeaseService service.
 // All implementations must embed UnimplementedLeaseServiceServer
 // for forward compatibility.
@@ -103,6 +117,9 @@ type LeaseServiceServer interface {
 	RevokeLease(context.Context, *RevokeLeaseRequest) (*RevokeLeaseResponse, error)
 	// InspectLease reads a lease.
 	InspectLease(context.Context, *InspectLeaseRequest) (*InspectLeaseResponse, error)
+	// ListLeases reads a page of the caller's leases, or for an admin of everyone's. It needs
+	// feature level 1.
+	ListLeases(context.Context, *ListLeasesRequest) (*ListLeasesResponse, error)
 	mustEmbedUnimplementedLeaseServiceServer()
 }
 
@@ -124,6 +141,9 @@ func (UnimplementedLeaseServiceServer) RevokeLease(context.Context, *RevokeLease
 }
 func (UnimplementedLeaseServiceServer) InspectLease(context.Context, *InspectLeaseRequest) (*InspectLeaseResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method InspectLease not implemented")
+}
+func (UnimplementedLeaseServiceServer) ListLeases(context.Context, *ListLeasesRequest) (*ListLeasesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListLeases not implemented")
 }
 func (UnimplementedLeaseServiceServer) mustEmbedUnimplementedLeaseServiceServer() {}
 func (UnimplementedLeaseServiceServer) testEmbeddedByValue()                      {}
@@ -218,6 +238,24 @@ func _LeaseService_InspectLease_Handler(srv interface{}, ctx context.Context, de
 	return interceptor(ctx, in, info, handler)
 }
 
+func _LeaseService_ListLeases_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListLeasesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LeaseServiceServer).ListLeases(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: LeaseService_ListLeases_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LeaseServiceServer).ListLeases(ctx, req.(*ListLeasesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // LeaseService_ServiceDesc is the grpc.ServiceDesc for LeaseService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -240,6 +278,10 @@ var LeaseService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "InspectLease",
 			Handler:    _LeaseService_InspectLease_Handler,
+		},
+		{
+			MethodName: "ListLeases",
+			Handler:    _LeaseService_ListLeases_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

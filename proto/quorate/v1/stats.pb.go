@@ -29,7 +29,9 @@ type StatsRequest struct {
 	// How many seconds of timeline to send: up to 120.
 	TimelineSeconds uint32 `protobuf:"varint,2,opt,name=timeline_seconds,json=timelineSeconds,proto3" json:"timeline_seconds,omitempty"`
 	// How many leases to list: up to 500.
-	Leases        uint32 `protobuf:"varint,3,opt,name=leases,proto3" json:"leases,omitempty"`
+	Leases uint32 `protobuf:"varint,3,opt,name=leases,proto3" json:"leases,omitempty"`
+	// How many tenants to list. 0 means 20.
+	Tenants       uint32 `protobuf:"varint,4,opt,name=tenants,proto3" json:"tenants,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -85,6 +87,13 @@ func (x *StatsRequest) GetLeases() uint32 {
 	return 0
 }
 
+func (x *StatsRequest) GetTenants() uint32 {
+	if x != nil {
+		return x.Tenants
+	}
+	return 0
+}
+
 // StatsResponse has the cluster's statistics.
 type StatsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -107,7 +116,16 @@ type StatsResponse struct {
 	// The oldest leases that it holds, each with its first key.
 	Leases []*Lease `protobuf:"bytes,9,rep,name=leases,proto3" json:"leases,omitempty"`
 	// The clients' coherent caches, and what they cost writers.
-	Caches        *CacheStats `protobuf:"bytes,10,opt,name=caches,proto3" json:"caches,omitempty"`
+	Caches *CacheStats `protobuf:"bytes,10,opt,name=caches,proto3" json:"caches,omitempty"`
+	// The tenant that all of the above is about, or empty for the default one.
+	Tenant string `protobuf:"bytes,11,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The tenants that are nearest to a limit, nearest first. Only an admin in the default tenant
+	// sees others than its own. It is empty if that would leave just the default tenant.
+	Tenants []*TenantStats `protobuf:"bytes,12,rep,name=tenants,proto3" json:"tenants,omitempty"`
+	// How many there were to choose from.
+	TenantCount uint32 `protobuf:"varint,13,opt,name=tenant_count,json=tenantCount,proto3" json:"tenant_count,omitempty"`
+	// Up to 100 callers that have been slowed, the latest first. Only an admin sees others than itself.
+	Throttled     []*Throttle `protobuf:"bytes,14,rep,name=throttled,proto3" json:"throttled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -212,6 +230,216 @@ func (x *StatsResponse) GetCaches() *CacheStats {
 	return nil
 }
 
+func (x *StatsResponse) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *StatsResponse) GetTenants() []*TenantStats {
+	if x != nil {
+		return x.Tenants
+	}
+	return nil
+}
+
+func (x *StatsResponse) GetTenantCount() uint32 {
+	if x != nil {
+		return x.TenantCount
+	}
+	return 0
+}
+
+func (x *StatsResponse) GetThrottled() []*Throttle {
+	if x != nil {
+		return x.Throttled
+	}
+	return nil
+}
+
+// TenantStats is a tenant's use, and its limits.
+type TenantStats struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name, which may be "default".
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// What it holds on the node that was asked.
+	Usage *Usage `protobuf:"bytes,2,opt,name=usage,proto3" json:"usage,omitempty"`
+	// The most operations a second that it may make, or 0 for no limit.
+	Rate int64 `protobuf:"varint,3,opt,name=rate,proto3" json:"rate,omitempty"`
+	// Its requests.
+	Requests uint64 `protobuf:"varint,4,opt,name=requests,proto3" json:"requests,omitempty"`
+	// Those of them that are in the recent interval.
+	RecentRequests uint64 `protobuf:"varint,5,opt,name=recent_requests,json=recentRequests,proto3" json:"recent_requests,omitempty"`
+	// Its open watches.
+	Watches       int64 `protobuf:"varint,6,opt,name=watches,proto3" json:"watches,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TenantStats) Reset() {
+	*x = TenantStats{}
+	mi := &file_quorate_v1_stats_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TenantStats) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TenantStats) ProtoMessage() {}
+
+func (x *TenantStats) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_stats_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TenantStats.ProtoReflect.Descriptor instead.
+func (*TenantStats) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *TenantStats) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TenantStats) GetUsage() *Usage {
+	if x != nil {
+		return x.Usage
+	}
+	return nil
+}
+
+func (x *TenantStats) GetRate() int64 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *TenantStats) GetRequests() uint64 {
+	if x != nil {
+		return x.Requests
+	}
+	return 0
+}
+
+func (x *TenantStats) GetRecentRequests() uint64 {
+	if x != nil {
+		return x.RecentRequests
+	}
+	return 0
+}
+
+func (x *TenantStats) GetWatches() int64 {
+	if x != nil {
+		return x.Watches
+	}
+	return 0
+}
+
+// Throttle says how the nodes have slowed a caller, to be fair to others or to keep it to a rate limit.
+type Throttle struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name of the tenant that it acts in, which may be "default".
+	Tenant string `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The name of its token, or empty for all callers without one.
+	Token string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
+	// How often one of its requests, or a group of them, has waited.
+	Delayed uint64 `protobuf:"varint,3,opt,name=delayed,proto3" json:"delayed,omitempty"`
+	// How long those waits took in all.
+	DelayUs int64 `protobuf:"varint,4,opt,name=delay_us,json=delayUs,proto3" json:"delay_us,omitempty"`
+	// Its requests that were refused as overloaded.
+	Refused uint64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
+	// How long ago either last happened.
+	QuietSeconds  uint32 `protobuf:"varint,6,opt,name=quiet_seconds,json=quietSeconds,proto3" json:"quiet_seconds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Throttle) Reset() {
+	*x = Throttle{}
+	mi := &file_quorate_v1_stats_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Throttle) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Throttle) ProtoMessage() {}
+
+func (x *Throttle) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_stats_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Throttle.ProtoReflect.Descriptor instead.
+func (*Throttle) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Throttle) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *Throttle) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *Throttle) GetDelayed() uint64 {
+	if x != nil {
+		return x.Delayed
+	}
+	return 0
+}
+
+func (x *Throttle) GetDelayUs() int64 {
+	if x != nil {
+		return x.DelayUs
+	}
+	return 0
+}
+
+func (x *Throttle) GetRefused() uint64 {
+	if x != nil {
+		return x.Refused
+	}
+	return 0
+}
+
+func (x *Throttle) GetQuietSeconds() uint32 {
+	if x != nil {
+		return x.QuietSeconds
+	}
+	return 0
+}
+
 // CacheStats says what coherent caches have cost since the nodes started.
 type CacheStats struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -229,7 +457,7 @@ type CacheStats struct {
 
 func (x *CacheStats) Reset() {
 	*x = CacheStats{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[2]
+	mi := &file_quorate_v1_stats_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -241,7 +469,7 @@ func (x *CacheStats) String() string {
 func (*CacheStats) ProtoMessage() {}
 
 func (x *CacheStats) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[2]
+	mi := &file_quorate_v1_stats_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -254,7 +482,7 @@ func (x *CacheStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CacheStats.ProtoReflect.Descriptor instead.
 func (*CacheStats) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{2}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *CacheStats) GetOpen() int64 {
@@ -294,11 +522,11 @@ type RequestStats struct {
 	Success uint64 `protobuf:"varint,2,opt,name=success,proto3" json:"success,omitempty"`
 	// Those that found their key at another version.
 	VersionMismatch uint64 `protobuf:"varint,3,opt,name=version_mismatch,json=versionMismatch,proto3" json:"version_mismatch,omitempty"`
-	// Those that needed a key, and found it absent.
+	// Those that needed a key, or inspected or revoked a lease, and found it absent.
 	KeyNotFound uint64 `protobuf:"varint,4,opt,name=key_not_found,json=keyNotFound,proto3" json:"key_not_found,omitempty"`
-	// Transactions whose conditions did not all hold.
+	// Transactions whose conditions did not all hold, and adds that were out of bounds.
 	ConditionNotMet uint64 `protobuf:"varint,5,opt,name=condition_not_met,json=conditionNotMet,proto3" json:"condition_not_met,omitempty"`
-	// Those that got an error in place of a verdict.
+	// Those that got an error in place of a result.
 	Error uint64 `protobuf:"varint,6,opt,name=error,proto3" json:"error,omitempty"`
 	// How long they took inside their node.
 	Latency       *Latency `protobuf:"bytes,7,opt,name=latency,proto3" json:"latency,omitempty"`
@@ -308,7 +536,7 @@ type RequestStats struct {
 
 func (x *RequestStats) Reset() {
 	*x = RequestStats{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[3]
+	mi := &file_quorate_v1_stats_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -320,7 +548,7 @@ func (x *RequestStats) String() string {
 func (*RequestStats) ProtoMessage() {}
 
 func (x *RequestStats) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[3]
+	mi := &file_quorate_v1_stats_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -333,7 +561,7 @@ func (x *RequestStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestStats.ProtoReflect.Descriptor instead.
 func (*RequestStats) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{3}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RequestStats) GetTotal() uint64 {
@@ -400,7 +628,7 @@ type Latency struct {
 
 func (x *Latency) Reset() {
 	*x = Latency{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[4]
+	mi := &file_quorate_v1_stats_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -412,7 +640,7 @@ func (x *Latency) String() string {
 func (*Latency) ProtoMessage() {}
 
 func (x *Latency) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[4]
+	mi := &file_quorate_v1_stats_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -425,7 +653,7 @@ func (x *Latency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Latency.ProtoReflect.Descriptor instead.
 func (*Latency) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{4}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Latency) GetP50Us() int64 {
@@ -462,7 +690,7 @@ type OperationStats struct {
 
 func (x *OperationStats) Reset() {
 	*x = OperationStats{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[5]
+	mi := &file_quorate_v1_stats_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -474,7 +702,7 @@ func (x *OperationStats) String() string {
 func (*OperationStats) ProtoMessage() {}
 
 func (x *OperationStats) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[5]
+	mi := &file_quorate_v1_stats_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -487,7 +715,7 @@ func (x *OperationStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OperationStats.ProtoReflect.Descriptor instead.
 func (*OperationStats) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{5}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OperationStats) GetName() string {
@@ -519,7 +747,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[6]
+	mi := &file_quorate_v1_stats_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -531,7 +759,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[6]
+	mi := &file_quorate_v1_stats_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -544,7 +772,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{6}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Interval) GetSeconds() uint32 {
@@ -585,7 +813,7 @@ type HotKey struct {
 
 func (x *HotKey) Reset() {
 	*x = HotKey{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[7]
+	mi := &file_quorate_v1_stats_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -597,7 +825,7 @@ func (x *HotKey) String() string {
 func (*HotKey) ProtoMessage() {}
 
 func (x *HotKey) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[7]
+	mi := &file_quorate_v1_stats_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -610,7 +838,7 @@ func (x *HotKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HotKey.ProtoReflect.Descriptor instead.
 func (*HotKey) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{7}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *HotKey) GetKey() []byte {
@@ -660,7 +888,7 @@ type NodeStats struct {
 
 func (x *NodeStats) Reset() {
 	*x = NodeStats{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[8]
+	mi := &file_quorate_v1_stats_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -672,7 +900,7 @@ func (x *NodeStats) String() string {
 func (*NodeStats) ProtoMessage() {}
 
 func (x *NodeStats) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[8]
+	mi := &file_quorate_v1_stats_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -685,7 +913,7 @@ func (x *NodeStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStats.ProtoReflect.Descriptor instead.
 func (*NodeStats) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{8}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *NodeStats) GetName() string {
@@ -744,7 +972,7 @@ type Usage struct {
 
 func (x *Usage) Reset() {
 	*x = Usage{}
-	mi := &file_quorate_v1_stats_proto_msgTypes[9]
+	mi := &file_quorate_v1_stats_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -756,7 +984,7 @@ func (x *Usage) String() string {
 func (*Usage) ProtoMessage() {}
 
 func (x *Usage) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_stats_proto_msgTypes[9]
+	mi := &file_quorate_v1_stats_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -769,7 +997,7 @@ func (x *Usage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Usage.ProtoReflect.Descriptor instead.
 func (*Usage) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{9}
+	return file_quorate_v1_stats_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Usage) GetKeys() int64 {
@@ -819,11 +1047,12 @@ var File_quorate_v1_stats_proto protoreflect.FileDescriptor
 const file_quorate_v1_stats_proto_rawDesc = "" +
 	"\n" +
 	"\x16quorate/v1/stats.proto\x12\n" +
-	"quorate.v1\x1a\x16quorate/v1/lease.proto\"l\n" +
+	"quorate.v1\x1a\x16quorate/v1/lease.proto\"\x86\x01\n" +
 	"\fStatsRequest\x12\x19\n" +
 	"\bhot_keys\x18\x01 \x01(\rR\ahotKeys\x12)\n" +
 	"\x10timeline_seconds\x18\x02 \x01(\rR\x0ftimelineSeconds\x12\x16\n" +
-	"\x06leases\x18\x03 \x01(\rR\x06leases\"\xed\x03\n" +
+	"\x06leases\x18\x03 \x01(\rR\x06leases\x12\x18\n" +
+	"\atenants\x18\x04 \x01(\rR\atenants\"\x8f\x05\n" +
 	"\rStatsResponse\x124\n" +
 	"\brequests\x18\x01 \x01(\v2\x18.quorate.v1.RequestStatsR\brequests\x12*\n" +
 	"\x03cas\x18\x02 \x01(\v2\x18.quorate.v1.RequestStatsR\x03cas\x12:\n" +
@@ -837,7 +1066,25 @@ const file_quorate_v1_stats_proto_rawDesc = "" +
 	"\x05usage\x18\b \x01(\v2\x11.quorate.v1.UsageR\x05usage\x12)\n" +
 	"\x06leases\x18\t \x03(\v2\x11.quorate.v1.LeaseR\x06leases\x12.\n" +
 	"\x06caches\x18\n" +
-	" \x01(\v2\x16.quorate.v1.CacheStatsR\x06caches\"y\n" +
+	" \x01(\v2\x16.quorate.v1.CacheStatsR\x06caches\x12\x16\n" +
+	"\x06tenant\x18\v \x01(\tR\x06tenant\x121\n" +
+	"\atenants\x18\f \x03(\v2\x17.quorate.v1.TenantStatsR\atenants\x12!\n" +
+	"\ftenant_count\x18\r \x01(\rR\vtenantCount\x122\n" +
+	"\tthrottled\x18\x0e \x03(\v2\x14.quorate.v1.ThrottleR\tthrottled\"\xbd\x01\n" +
+	"\vTenantStats\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
+	"\x05usage\x18\x02 \x01(\v2\x11.quorate.v1.UsageR\x05usage\x12\x12\n" +
+	"\x04rate\x18\x03 \x01(\x03R\x04rate\x12\x1a\n" +
+	"\brequests\x18\x04 \x01(\x04R\brequests\x12'\n" +
+	"\x0frecent_requests\x18\x05 \x01(\x04R\x0erecentRequests\x12\x18\n" +
+	"\awatches\x18\x06 \x01(\x03R\awatches\"\xac\x01\n" +
+	"\bThrottle\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x14\n" +
+	"\x05token\x18\x02 \x01(\tR\x05token\x12\x18\n" +
+	"\adelayed\x18\x03 \x01(\x04R\adelayed\x12\x19\n" +
+	"\bdelay_us\x18\x04 \x01(\x03R\adelayUs\x12\x18\n" +
+	"\arefused\x18\x05 \x01(\x04R\arefused\x12#\n" +
+	"\rquiet_seconds\x18\x06 \x01(\rR\fquietSeconds\"y\n" +
 	"\n" +
 	"CacheStats\x12\x12\n" +
 	"\x04open\x18\x01 \x01(\x03R\x04open\x12$\n" +
@@ -897,42 +1144,47 @@ func file_quorate_v1_stats_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_stats_proto_rawDescData
 }
 
-var file_quorate_v1_stats_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_quorate_v1_stats_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_quorate_v1_stats_proto_goTypes = []any{
 	(*StatsRequest)(nil),   // 0: quorate.v1.StatsRequest
 	(*StatsResponse)(nil),  // 1: quorate.v1.StatsResponse
-	(*CacheStats)(nil),     // 2: quorate.v1.CacheStats
-	(*RequestStats)(nil),   // 3: quorate.v1.RequestStats
-	(*Latency)(nil),        // 4: quorate.v1.Latency
-	(*OperationStats)(nil), // 5: quorate.v1.OperationStats
-	(*Interval)(nil),       // 6: quorate.v1.Interval
-	(*HotKey)(nil),         // 7: quorate.v1.HotKey
-	(*NodeStats)(nil),      // 8: quorate.v1.NodeStats
-	(*Usage)(nil),          // 9: quorate.v1.Usage
-	(*Lease)(nil),          // 10: quorate.v1.Lease
+	(*TenantStats)(nil),    // 2: quorate.v1.TenantStats
+	(*Throttle)(nil),       // 3: quorate.v1.Throttle
+	(*CacheStats)(nil),     // 4: quorate.v1.CacheStats
+	(*RequestStats)(nil),   // 5: quorate.v1.RequestStats
+	(*Latency)(nil),        // 6: quorate.v1.Latency
+	(*OperationStats)(nil), // 7: quorate.v1.OperationStats
+	(*Interval)(nil),       // 8: quorate.v1.Interval
+	(*HotKey)(nil),         // 9: quorate.v1.HotKey
+	(*NodeStats)(nil),      // 10: quorate.v1.NodeStats
+	(*Usage)(nil),          // 11: quorate.v1.Usage
+	(*Lease)(nil),          // 12: quorate.v1.Lease
 }
 var file_quorate_v1_stats_proto_depIdxs = []int32{
-	3,  // 0: quorate.v1.StatsResponse.requests:type_name -> quorate.v1.RequestStats
-	3,  // 1: quorate.v1.StatsResponse.cas:type_name -> quorate.v1.RequestStats
-	5,  // 2: quorate.v1.StatsResponse.operations:type_name -> quorate.v1.OperationStats
-	6,  // 3: quorate.v1.StatsResponse.recent:type_name -> quorate.v1.Interval
-	6,  // 4: quorate.v1.StatsResponse.timeline:type_name -> quorate.v1.Interval
-	7,  // 5: quorate.v1.StatsResponse.hot_keys:type_name -> quorate.v1.HotKey
-	8,  // 6: quorate.v1.StatsResponse.nodes:type_name -> quorate.v1.NodeStats
-	9,  // 7: quorate.v1.StatsResponse.usage:type_name -> quorate.v1.Usage
-	10, // 8: quorate.v1.StatsResponse.leases:type_name -> quorate.v1.Lease
-	2,  // 9: quorate.v1.StatsResponse.caches:type_name -> quorate.v1.CacheStats
-	4,  // 10: quorate.v1.RequestStats.latency:type_name -> quorate.v1.Latency
-	3,  // 11: quorate.v1.OperationStats.requests:type_name -> quorate.v1.RequestStats
-	3,  // 12: quorate.v1.Interval.requests:type_name -> quorate.v1.RequestStats
-	3,  // 13: quorate.v1.Interval.cas:type_name -> quorate.v1.RequestStats
-	0,  // 14: quorate.v1.StatsService.Stats:input_type -> quorate.v1.StatsRequest
-	1,  // 15: quorate.v1.StatsService.Stats:output_type -> quorate.v1.StatsResponse
-	15, // [15:16] is the sub-list for method output_type
-	14, // [14:15] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	5,  // 0: quorate.v1.StatsResponse.requests:type_name -> quorate.v1.RequestStats
+	5,  // 1: quorate.v1.StatsResponse.cas:type_name -> quorate.v1.RequestStats
+	7,  // 2: quorate.v1.StatsResponse.operations:type_name -> quorate.v1.OperationStats
+	8,  // 3: quorate.v1.StatsResponse.recent:type_name -> quorate.v1.Interval
+	8,  // 4: quorate.v1.StatsResponse.timeline:type_name -> quorate.v1.Interval
+	9,  // 5: quorate.v1.StatsResponse.hot_keys:type_name -> quorate.v1.HotKey
+	10, // 6: quorate.v1.StatsResponse.nodes:type_name -> quorate.v1.NodeStats
+	11, // 7: quorate.v1.StatsResponse.usage:type_name -> quorate.v1.Usage
+	12, // 8: quorate.v1.StatsResponse.leases:type_name -> quorate.v1.Lease
+	4,  // 9: quorate.v1.StatsResponse.caches:type_name -> quorate.v1.CacheStats
+	2,  // 10: quorate.v1.StatsResponse.tenants:type_name -> quorate.v1.TenantStats
+	3,  // 11: quorate.v1.StatsResponse.throttled:type_name -> quorate.v1.Throttle
+	11, // 12: quorate.v1.TenantStats.usage:type_name -> quorate.v1.Usage
+	6,  // 13: quorate.v1.RequestStats.latency:type_name -> quorate.v1.Latency
+	5,  // 14: quorate.v1.OperationStats.requests:type_name -> quorate.v1.RequestStats
+	5,  // 15: quorate.v1.Interval.requests:type_name -> quorate.v1.RequestStats
+	5,  // 16: quorate.v1.Interval.cas:type_name -> quorate.v1.RequestStats
+	0,  // 17: quorate.v1.StatsService.Stats:input_type -> quorate.v1.StatsRequest
+	1,  // 18: quorate.v1.StatsService.Stats:output_type -> quorate.v1.StatsResponse
+	18, // [18:19] is the sub-list for method output_type
+	17, // [17:18] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_stats_proto_init() }
@@ -947,7 +1199,7 @@ func file_quorate_v1_stats_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_stats_proto_rawDesc), len(file_quorate_v1_stats_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -30,6 +30,7 @@ const (
 type StatsServiceClient interface {
 	// Stats adds up the counts of every member that answers. It works without a
 	// quorum. A node counts the requests that clients sent to it, from its start.
+	// The counts, keys and leases are those of the tenant that the caller acts in.
 	Stats(ctx context.Context, in *StatsRequest, opts ...grpc.CallOption) (*StatsResponse, error)
 }
 
@@ -59,6 +60,7 @@ func (c *statsServiceClient) Stats(ctx context.Context, in *StatsRequest, opts .
 type StatsServiceServer interface {
 	// Stats adds up the counts of every member that answers. It works without a
 	// quorum. A node counts the requests that clients sent to it, from its start.
+	// The counts, keys and leases are those of the tenant that the caller acts in.
 	Stats(context.Context, *StatsRequest) (*StatsResponse, error)
 	mustEmbedUnimplementedStatsServiceServer()
 }

@@ -21,7 +21,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Status is the verdict on a write that depends on the state of its key.
+// Status is the result of a write that depends on the state of its key.
 type Status int32
 
 const (
@@ -33,7 +33,7 @@ const (
 	Status_VERSION_MISMATCH Status = 2
 	// The key is absent or has expired. Nothing changed.
 	Status_KEY_NOT_FOUND Status = 3
-	// There is no verdict. The response says whether the write may have been applied.
+	// There is no result. The response says whether the write may have been applied.
 	Status_ERROR Status = 4
 )
 

@@ -21,10 +21,10 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Token says what the holder of a secret may do. It never changes.
+// Token says what the holder of a secret may do. Its rights never change.
 type Token struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The name for people: 1 to 63 letters, digits, dots, hyphens and underscores.
+	// The name for people: 1 to 63 ASCII letters, digits, dots, hyphens and underscores.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Whether it may do everything.
 	Admin bool `protobuf:"varint,2,opt,name=admin,proto3" json:"admin,omitempty"`
@@ -33,7 +33,18 @@ type Token struct {
 	// The key prefixes that it may write. That does not let it read them.
 	Write [][]byte `protobuf:"bytes,4,rep,name=write,proto3" json:"write,omitempty"`
 	// The cluster time at which it was created. Ignored in a request.
-	CreatedUs     int64 `protobuf:"varint,5,opt,name=created_us,json=createdUs,proto3" json:"created_us,omitempty"`
+	CreatedUs int64 `protobuf:"varint,5,opt,name=created_us,json=createdUs,proto3" json:"created_us,omitempty"`
+	// From feature level 1: the name of its tenant, or empty for the default one. A tenant's
+	// token cannot be an admin's. Without prefixes, it may read and write all of the tenant's keys.
+	Tenant string `protobuf:"bytes,6,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// From feature level 1: how long each of its secrets works, or 0 for ever.
+	TtlMs int64 `protobuf:"varint,7,opt,name=ttl_ms,json=ttlMs,proto3" json:"ttl_ms,omitempty"`
+	// With a TTL: the cluster time at which its secret stops working. Ignored in a request.
+	ExpiresUs int64 `protobuf:"varint,8,opt,name=expires_us,json=expiresUs,proto3" json:"expires_us,omitempty"`
+	// After a rotation: the cluster time at which its previous secret stops working. Ignored in a request.
+	GraceEndsUs int64 `protobuf:"varint,9,opt,name=grace_ends_us,json=graceEndsUs,proto3" json:"grace_ends_us,omitempty"`
+	// From feature level 1: whether it may take backups. Such a token has no other right.
+	Backup        bool `protobuf:"varint,10,opt,name=backup,proto3" json:"backup,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -103,6 +114,41 @@ func (x *Token) GetCreatedUs() int64 {
 	return 0
 }
 
+func (x *Token) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *Token) GetTtlMs() int64 {
+	if x != nil {
+		return x.TtlMs
+	}
+	return 0
+}
+
+func (x *Token) GetExpiresUs() int64 {
+	if x != nil {
+		return x.ExpiresUs
+	}
+	return 0
+}
+
+func (x *Token) GetGraceEndsUs() int64 {
+	if x != nil {
+		return x.GraceEndsUs
+	}
+	return 0
+}
+
+func (x *Token) GetBackup() bool {
+	if x != nil {
+		return x.Backup
+	}
+	return false
+}
+
 // CreateTokenRequest describes a new token.
 type CreateTokenRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -111,7 +157,8 @@ type CreateTokenRequest struct {
 	// The token. Its name must be free.
 	Token *Token `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
 	// The SHA-256 of its secret, which the caller chooses: at least 128 random bits,
-	// written in printable ASCII. The cluster never stores a secret.
+	// written in printable ASCII. The cluster never stores a secret. That of a tenant's
+	// token works only if it starts with "quorate_tenant_", which no node without TLS ignores.
 	SecretSha256  []byte `protobuf:"bytes,3,opt,name=secret_sha256,json=secretSha256,proto3" json:"secret_sha256,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -172,7 +219,9 @@ func (x *CreateTokenRequest) GetSecretSha256() []byte {
 type CreateTokenResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The state that has the token.
-	Header        *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// From feature level 1: the token.
+	Token         *Token `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,9 +263,18 @@ func (x *CreateTokenResponse) GetHeader() *ResponseHeader {
 	return nil
 }
 
+func (x *CreateTokenResponse) GetToken() *Token {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
 // ListTokensRequest asks for the tokens.
 type ListTokensRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Leaves out the tokens up to this name.
+	After         string `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -251,11 +309,20 @@ func (*ListTokensRequest) Descriptor() ([]byte, []int) {
 	return file_quorate_v1_token_proto_rawDescGZIP(), []int{3}
 }
 
+func (x *ListTokensRequest) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
 // ListTokensResponse has the tokens.
 type ListTokensResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The tokens, by name.
-	Tokens        []*Token `protobuf:"bytes,1,rep,name=tokens,proto3" json:"tokens,omitempty"`
+	Tokens []*Token `protobuf:"bytes,1,rep,name=tokens,proto3" json:"tokens,omitempty"`
+	// Whether more tokens follow the last. A response has room for at least 1,000.
+	More          bool `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -295,6 +362,13 @@ func (x *ListTokensResponse) GetTokens() []*Token {
 		return x.Tokens
 	}
 	return nil
+}
+
+func (x *ListTokensResponse) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
 }
 
 // RevokeTokenRequest names a token to end.
@@ -398,38 +472,186 @@ func (x *RevokeTokenResponse) GetHeader() *ResponseHeader {
 	return nil
 }
 
+// RotateTokenRequest replaces a token's secret. To send it again changes nothing more.
+type RotateTokenRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How to serve the request.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The token's name. An unknown one is an invalid request.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// The SHA-256 of the new secret, as in CreateTokenRequest. The token's TTL starts again.
+	SecretSha256 []byte `protobuf:"bytes,3,opt,name=secret_sha256,json=secretSha256,proto3" json:"secret_sha256,omitempty"`
+	// How much longer the current secret works, unless it expires sooner. Any earlier secret
+	// stops working at once.
+	GraceMs       int64 `protobuf:"varint,4,opt,name=grace_ms,json=graceMs,proto3" json:"grace_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateTokenRequest) Reset() {
+	*x = RotateTokenRequest{}
+	mi := &file_quorate_v1_token_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateTokenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateTokenRequest) ProtoMessage() {}
+
+func (x *RotateTokenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_token_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateTokenRequest.ProtoReflect.Descriptor instead.
+func (*RotateTokenRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_token_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RotateTokenRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *RotateTokenRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RotateTokenRequest) GetSecretSha256() []byte {
+	if x != nil {
+		return x.SecretSha256
+	}
+	return nil
+}
+
+func (x *RotateTokenRequest) GetGraceMs() int64 {
+	if x != nil {
+		return x.GraceMs
+	}
+	return 0
+}
+
+// RotateTokenResponse says that the new secret works.
+type RotateTokenResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that has the new secret.
+	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The token.
+	Token         *Token `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateTokenResponse) Reset() {
+	*x = RotateTokenResponse{}
+	mi := &file_quorate_v1_token_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateTokenResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateTokenResponse) ProtoMessage() {}
+
+func (x *RotateTokenResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_token_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateTokenResponse.ProtoReflect.Descriptor instead.
+func (*RotateTokenResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_token_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *RotateTokenResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *RotateTokenResponse) GetToken() *Token {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
 var File_quorate_v1_token_proto protoreflect.FileDescriptor
 
 const file_quorate_v1_token_proto_rawDesc = "" +
 	"\n" +
 	"\x16quorate/v1/token.proto\x12\n" +
-	"quorate.v1\x1a\x17quorate/v1/header.proto\"z\n" +
+	"quorate.v1\x1a\x17quorate/v1/header.proto\"\x84\x02\n" +
 	"\x05Token\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05admin\x18\x02 \x01(\bR\x05admin\x12\x12\n" +
 	"\x04read\x18\x03 \x03(\fR\x04read\x12\x14\n" +
 	"\x05write\x18\x04 \x03(\fR\x05write\x12\x1d\n" +
 	"\n" +
-	"created_us\x18\x05 \x01(\x03R\tcreatedUs\"\x95\x01\n" +
+	"created_us\x18\x05 \x01(\x03R\tcreatedUs\x12\x16\n" +
+	"\x06tenant\x18\x06 \x01(\tR\x06tenant\x12\x15\n" +
+	"\x06ttl_ms\x18\a \x01(\x03R\x05ttlMs\x12\x1d\n" +
+	"\n" +
+	"expires_us\x18\b \x01(\x03R\texpiresUs\x12\"\n" +
+	"\rgrace_ends_us\x18\t \x01(\x03R\vgraceEndsUs\x12\x16\n" +
+	"\x06backup\x18\n" +
+	" \x01(\bR\x06backup\"\x95\x01\n" +
 	"\x12CreateTokenRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12'\n" +
 	"\x05token\x18\x02 \x01(\v2\x11.quorate.v1.TokenR\x05token\x12#\n" +
-	"\rsecret_sha256\x18\x03 \x01(\fR\fsecretSha256\"I\n" +
+	"\rsecret_sha256\x18\x03 \x01(\fR\fsecretSha256\"r\n" +
 	"\x13CreateTokenResponse\x122\n" +
-	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\"\x13\n" +
-	"\x11ListTokensRequest\"?\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
+	"\x05token\x18\x02 \x01(\v2\x11.quorate.v1.TokenR\x05token\")\n" +
+	"\x11ListTokensRequest\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\tR\x05after\"S\n" +
 	"\x12ListTokensResponse\x12)\n" +
-	"\x06tokens\x18\x01 \x03(\v2\x11.quorate.v1.TokenR\x06tokens\"[\n" +
+	"\x06tokens\x18\x01 \x03(\v2\x11.quorate.v1.TokenR\x06tokens\x12\x12\n" +
+	"\x04more\x18\x02 \x01(\bR\x04more\"[\n" +
 	"\x12RevokeTokenRequest\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\"I\n" +
 	"\x13RevokeTokenResponse\x122\n" +
-	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header2\xfb\x01\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\"\x9b\x01\n" +
+	"\x12RotateTokenRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12#\n" +
+	"\rsecret_sha256\x18\x03 \x01(\fR\fsecretSha256\x12\x19\n" +
+	"\bgrace_ms\x18\x04 \x01(\x03R\agraceMs\"r\n" +
+	"\x13RotateTokenResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12'\n" +
+	"\x05token\x18\x02 \x01(\v2\x11.quorate.v1.TokenR\x05token2\xcb\x02\n" +
 	"\fTokenService\x12N\n" +
 	"\vCreateToken\x12\x1e.quorate.v1.CreateTokenRequest\x1a\x1f.quorate.v1.CreateTokenResponse\x12K\n" +
 	"\n" +
 	"ListTokens\x12\x1d.quorate.v1.ListTokensRequest\x1a\x1e.quorate.v1.ListTokensResponse\x12N\n" +
-	"\vRevokeToken\x12\x1e.quorate.v1.RevokeTokenRequest\x1a\x1f.quorate.v1.RevokeTokenResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\vRevokeToken\x12\x1e.quorate.v1.RevokeTokenRequest\x1a\x1f.quorate.v1.RevokeTokenResponse\x12N\n" +
+	"\vRotateToken\x12\x1e.quorate.v1.RotateTokenRequest\x1a\x1f.quorate.v1.RotateTokenResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_token_proto_rawDescOnce sync.Once
@@ -443,7 +665,7 @@ func file_quorate_v1_token_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_token_proto_rawDescData
 }
 
-var file_quorate_v1_token_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_quorate_v1_token_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_quorate_v1_token_proto_goTypes = []any{
 	(*Token)(nil),               // 0: quorate.v1.Token
 	(*CreateTokenRequest)(nil),  // 1: quorate.v1.CreateTokenRequest
@@ -452,27 +674,35 @@ var file_quorate_v1_token_proto_goTypes = []any{
 	(*ListTokensResponse)(nil),  // 4: quorate.v1.ListTokensResponse
 	(*RevokeTokenRequest)(nil),  // 5: quorate.v1.RevokeTokenRequest
 	(*RevokeTokenResponse)(nil), // 6: quorate.v1.RevokeTokenResponse
-	(*RequestHeader)(nil),       // 7: quorate.v1.RequestHeader
-	(*ResponseHeader)(nil),      // 8: quorate.v1.ResponseHeader
+	(*RotateTokenRequest)(nil),  // 7: quorate.v1.RotateTokenRequest
+	(*RotateTokenResponse)(nil), // 8: quorate.v1.RotateTokenResponse
+	(*RequestHeader)(nil),       // 9: quorate.v1.RequestHeader
+	(*ResponseHeader)(nil),      // 10: quorate.v1.ResponseHeader
 }
 var file_quorate_v1_token_proto_depIdxs = []int32{
-	7, // 0: quorate.v1.CreateTokenRequest.header:type_name -> quorate.v1.RequestHeader
-	0, // 1: quorate.v1.CreateTokenRequest.token:type_name -> quorate.v1.Token
-	8, // 2: quorate.v1.CreateTokenResponse.header:type_name -> quorate.v1.ResponseHeader
-	0, // 3: quorate.v1.ListTokensResponse.tokens:type_name -> quorate.v1.Token
-	7, // 4: quorate.v1.RevokeTokenRequest.header:type_name -> quorate.v1.RequestHeader
-	8, // 5: quorate.v1.RevokeTokenResponse.header:type_name -> quorate.v1.ResponseHeader
-	1, // 6: quorate.v1.TokenService.CreateToken:input_type -> quorate.v1.CreateTokenRequest
-	3, // 7: quorate.v1.TokenService.ListTokens:input_type -> quorate.v1.ListTokensRequest
-	5, // 8: quorate.v1.TokenService.RevokeToken:input_type -> quorate.v1.RevokeTokenRequest
-	2, // 9: quorate.v1.TokenService.CreateToken:output_type -> quorate.v1.CreateTokenResponse
-	4, // 10: quorate.v1.TokenService.ListTokens:output_type -> quorate.v1.ListTokensResponse
-	6, // 11: quorate.v1.TokenService.RevokeToken:output_type -> quorate.v1.RevokeTokenResponse
-	9, // [9:12] is the sub-list for method output_type
-	6, // [6:9] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	9,  // 0: quorate.v1.CreateTokenRequest.header:type_name -> quorate.v1.RequestHeader
+	0,  // 1: quorate.v1.CreateTokenRequest.token:type_name -> quorate.v1.Token
+	10, // 2: quorate.v1.CreateTokenResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 3: quorate.v1.CreateTokenResponse.token:type_name -> quorate.v1.Token
+	0,  // 4: quorate.v1.ListTokensResponse.tokens:type_name -> quorate.v1.Token
+	9,  // 5: quorate.v1.RevokeTokenRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 6: quorate.v1.RevokeTokenResponse.header:type_name -> quorate.v1.ResponseHeader
+	9,  // 7: quorate.v1.RotateTokenRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 8: quorate.v1.RotateTokenResponse.header:type_name -> quorate.v1.ResponseHeader
+	0,  // 9: quorate.v1.RotateTokenResponse.token:type_name -> quorate.v1.Token
+	1,  // 10: quorate.v1.TokenService.CreateToken:input_type -> quorate.v1.CreateTokenRequest
+	3,  // 11: quorate.v1.TokenService.ListTokens:input_type -> quorate.v1.ListTokensRequest
+	5,  // 12: quorate.v1.TokenService.RevokeToken:input_type -> quorate.v1.RevokeTokenRequest
+	7,  // 13: quorate.v1.TokenService.RotateToken:input_type -> quorate.v1.RotateTokenRequest
+	2,  // 14: quorate.v1.TokenService.CreateToken:output_type -> quorate.v1.CreateTokenResponse
+	4,  // 15: quorate.v1.TokenService.ListTokens:output_type -> quorate.v1.ListTokensResponse
+	6,  // 16: quorate.v1.TokenService.RevokeToken:output_type -> quorate.v1.RevokeTokenResponse
+	8,  // 17: quorate.v1.TokenService.RotateToken:output_type -> quorate.v1.RotateTokenResponse
+	14, // [14:18] is the sub-list for method output_type
+	10, // [10:14] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_token_proto_init() }
@@ -487,7 +717,7 @@ func file_quorate_v1_token_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_token_proto_rawDesc), len(file_quorate_v1_token_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -82,6 +82,68 @@ func (Comparison) EnumDescriptor() ([]byte, []int) {
 	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{0}
 }
 
+// SortBy is the field that orders a listing. Entries that are equal in it are in ascending
+// order of their keys, also in a listing that is reversed.
+type SortBy int32
+
+const (
+	// The key.
+	SortBy_SORT_BY_UNSPECIFIED SortBy = 0
+	// The version.
+	SortBy_SORT_BY_VERSION SortBy = 1
+	// The create version.
+	SortBy_SORT_BY_CREATE_VERSION SortBy = 2
+	// The count of writes.
+	SortBy_SORT_BY_WRITES SortBy = 3
+	// The value, in byte order.
+	SortBy_SORT_BY_VALUE SortBy = 4
+)
+
+// Enum value maps for SortBy.
+var (
+	SortBy_name = map[int32]string{
+		0: "SORT_BY_UNSPECIFIED",
+		1: "SORT_BY_VERSION",
+		2: "SORT_BY_CREATE_VERSION",
+		3: "SORT_BY_WRITES",
+		4: "SORT_BY_VALUE",
+	}
+	SortBy_value = map[string]int32{
+		"SORT_BY_UNSPECIFIED":    0,
+		"SORT_BY_VERSION":        1,
+		"SORT_BY_CREATE_VERSION": 2,
+		"SORT_BY_WRITES":         3,
+		"SORT_BY_VALUE":          4,
+	}
+)
+
+func (x SortBy) Enum() *SortBy {
+	p := new(SortBy)
+	*p = x
+	return p
+}
+
+func (x SortBy) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (SortBy) Descriptor() protoreflect.EnumDescriptor {
+	return file_quorate_v1_txn_proto_enumTypes[1].Descriptor()
+}
+
+func (SortBy) Type() protoreflect.EnumType {
+	return &file_quorate_v1_txn_proto_enumTypes[1]
+}
+
+func (x SortBy) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use SortBy.Descriptor instead.
+func (SortBy) EnumDescriptor() ([]byte, []int) {
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{1}
+}
+
 // Txn is the shape of every data command: conditions, then operations. It takes
 // effect as a whole or not at all, and all keys that it changes share one version.
 type Txn struct {
@@ -148,11 +210,14 @@ func (x *Txn) GetOtherwise() []*Operation {
 	return nil
 }
 
-// Condition compares one field of one key with an operand.
+// Condition compares one field of a key with an operand.
 type Condition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The key.
+	// The key. Empty with a range.
 	Key []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	// From feature level 1: the condition must hold for every key in this range. If the range
+	// has none, it must hold for an absent key.
+	Range *KeyRange `protobuf:"bytes,10,opt,name=range,proto3" json:"range,omitempty"`
 	// How to compare.
 	Comparison Comparison `protobuf:"varint,2,opt,name=comparison,proto3,enum=quorate.v1.Comparison" json:"comparison,omitempty"`
 	// The field and the operand.
@@ -165,6 +230,7 @@ type Condition struct {
 	//	*Condition_Value
 	//	*Condition_Lease
 	//	*Condition_Meta
+	//	*Condition_Writes
 	Operand       isCondition_Operand `protobuf_oneof:"operand"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -203,6 +269,13 @@ func (*Condition) Descriptor() ([]byte, []int) {
 func (x *Condition) GetKey() []byte {
 	if x != nil {
 		return x.Key
+	}
+	return nil
+}
+
+func (x *Condition) GetRange() *KeyRange {
+	if x != nil {
+		return x.Range
 	}
 	return nil
 }
@@ -275,6 +348,15 @@ func (x *Condition) GetMeta() *MetaOperand {
 	return nil
 }
 
+func (x *Condition) GetWrites() int64 {
+	if x != nil {
+		if x, ok := x.Operand.(*Condition_Writes); ok {
+			return x.Writes
+		}
+	}
+	return 0
+}
+
 type isCondition_Operand interface {
 	isCondition_Operand()
 }
@@ -309,6 +391,11 @@ type Condition_Meta struct {
 	Meta *MetaOperand `protobuf:"bytes,8,opt,name=meta,proto3,oneof"`
 }
 
+type Condition_Writes struct {
+	// From feature level 1: the count of writes, which is 0 for an absent key.
+	Writes int64 `protobuf:"varint,9,opt,name=writes,proto3,oneof"`
+}
+
 func (*Condition_Version) isCondition_Operand() {}
 
 func (*Condition_CreateVersion) isCondition_Operand() {}
@@ -320,6 +407,8 @@ func (*Condition_Value) isCondition_Operand() {}
 func (*Condition_Lease) isCondition_Operand() {}
 
 func (*Condition_Meta) isCondition_Operand() {}
+
+func (*Condition_Writes) isCondition_Operand() {}
 
 // MetaOperand is a number at a position of an entry's meta.
 type MetaOperand struct {
@@ -381,7 +470,8 @@ type FailedCondition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its position among the conditions, from 0.
 	Position uint32 `protobuf:"varint,1,opt,name=position,proto3" json:"position,omitempty"`
-	// The entry that it was held against. Unset if the key was absent.
+	// The entry that it was held against, or the first of a range for which it does not hold.
+	// Unset if the key was absent, and for a nested transaction.
 	Current       *Entry `protobuf:"bytes,2,opt,name=current,proto3" json:"current,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -444,6 +534,8 @@ type Operation struct {
 	//	*Operation_Delete
 	//	*Operation_Add
 	//	*Operation_Touch
+	//	*Operation_Txn
+	//	*Operation_Move
 	Kind          isOperation_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -540,6 +632,24 @@ func (x *Operation) GetTouch() *TouchOp {
 	return nil
 }
 
+func (x *Operation) GetTxn() *Txn {
+	if x != nil {
+		if x, ok := x.Kind.(*Operation_Txn); ok {
+			return x.Txn
+		}
+	}
+	return nil
+}
+
+func (x *Operation) GetMove() *MoveOp {
+	if x != nil {
+		if x, ok := x.Kind.(*Operation_Move); ok {
+			return x.Move
+		}
+	}
+	return nil
+}
+
 type isOperation_Kind interface {
 	isOperation_Kind()
 }
@@ -574,6 +684,18 @@ type Operation_Touch struct {
 	Touch *TouchOp `protobuf:"bytes,6,opt,name=touch,proto3,oneof"`
 }
 
+type Operation_Txn struct {
+	// From feature level 1: run a nested transaction. Its conditions see the keys as they were
+	// before the outermost one. Transactions nest 32 deep, and together have up to 1,024
+	// conditions and operations.
+	Txn *Txn `protobuf:"bytes,7,opt,name=txn,proto3,oneof"`
+}
+
+type Operation_Move struct {
+	// From feature level 1: move the first key under one prefix to another.
+	Move *MoveOp `protobuf:"bytes,8,opt,name=move,proto3,oneof"`
+}
+
 func (*Operation_Get) isOperation_Kind() {}
 
 func (*Operation_List) isOperation_Kind() {}
@@ -586,12 +708,17 @@ func (*Operation_Add) isOperation_Kind() {}
 
 func (*Operation_Touch) isOperation_Kind() {}
 
+func (*Operation_Txn) isOperation_Kind() {}
+
+func (*Operation_Move) isOperation_Kind() {}
+
 // GetOp reads a key.
 type GetOp struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The key.
 	Key []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
-	// Read the key as it was at this version; 0 means now. Not in a transaction that writes.
+	// Read the key as it was at this version; 0 means now. In a transaction that writes, this
+	// needs feature level 1.
 	At            int64 `protobuf:"varint,2,opt,name=at,proto3" json:"at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -641,12 +768,87 @@ func (x *GetOp) GetAt() int64 {
 	return 0
 }
 
-// ListOp reads a page of a range, in key order.
+// VersionFilter keeps the entries that are within all of its bounds. The bounds are
+// inclusive, and one that is 0 is no bound.
+type VersionFilter struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The lowest version.
+	MinVersion int64 `protobuf:"varint,1,opt,name=min_version,json=minVersion,proto3" json:"min_version,omitempty"`
+	// The highest version.
+	MaxVersion int64 `protobuf:"varint,2,opt,name=max_version,json=maxVersion,proto3" json:"max_version,omitempty"`
+	// The lowest create version.
+	MinCreateVersion int64 `protobuf:"varint,3,opt,name=min_create_version,json=minCreateVersion,proto3" json:"min_create_version,omitempty"`
+	// The highest create version.
+	MaxCreateVersion int64 `protobuf:"varint,4,opt,name=max_create_version,json=maxCreateVersion,proto3" json:"max_create_version,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *VersionFilter) Reset() {
+	*x = VersionFilter{}
+	mi := &file_quorate_v1_txn_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionFilter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionFilter) ProtoMessage() {}
+
+func (x *VersionFilter) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_txn_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionFilter.ProtoReflect.Descriptor instead.
+func (*VersionFilter) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *VersionFilter) GetMinVersion() int64 {
+	if x != nil {
+		return x.MinVersion
+	}
+	return 0
+}
+
+func (x *VersionFilter) GetMaxVersion() int64 {
+	if x != nil {
+		return x.MaxVersion
+	}
+	return 0
+}
+
+func (x *VersionFilter) GetMinCreateVersion() int64 {
+	if x != nil {
+		return x.MinCreateVersion
+	}
+	return 0
+}
+
+func (x *VersionFilter) GetMaxCreateVersion() int64 {
+	if x != nil {
+		return x.MaxCreateVersion
+	}
+	return 0
+}
+
+// ListOp reads a page of a range.
 type ListOp struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The keys. Unset means all.
 	Range *KeyRange `protobuf:"bytes,1,opt,name=range,proto3" json:"range,omitempty"`
-	// Read the range as it was at this version; 0 means now. Not in a transaction that writes.
+	// Read the range as it was at this version; 0 means now. In a transaction that writes, this
+	// needs feature level 1.
 	At int64 `protobuf:"varint,2,opt,name=at,proto3" json:"at,omitempty"`
 	// The most entries and folders on a page: 1,000 if 0, and at most 10,000. A
 	// page also ends once it holds 1 MiB.
@@ -655,21 +857,32 @@ type ListOp struct {
 	KeysOnly bool `protobuf:"varint,4,opt,name=keys_only,json=keysOnly,proto3" json:"keys_only,omitempty"`
 	// Return only how many entries and folders the whole range has.
 	CountOnly bool `protobuf:"varint,5,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
-	// Start from the last key.
+	// Start from the last key, or from the highest in the order of sort_by.
 	Reverse bool `protobuf:"varint,6,opt,name=reverse,proto3" json:"reverse,omitempty"`
 	// If set, the range must be that of a prefix. Keys with the delimiter after
 	// the prefix are rolled up into folders.
 	Delimiter []byte `protobuf:"bytes,7,opt,name=delimiter,proto3" json:"delimiter,omitempty"`
 	// Continue a listing, at the version of its first page. The other fields must
 	// be as they were. Not in a transaction that writes.
-	Cursor        []byte `protobuf:"bytes,8,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Cursor []byte `protobuf:"bytes,8,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// From feature level 1: the order. With any but that of the keys, each page goes through the
+	// whole range. Not with a delimiter.
+	SortBy SortBy `protobuf:"varint,9,opt,name=sort_by,json=sortBy,proto3,enum=quorate.v1.SortBy" json:"sort_by,omitempty"`
+	// From feature level 1: leave out the entries that do not pass. Not with a delimiter.
+	Filter *VersionFilter `protobuf:"bytes,10,opt,name=filter,proto3" json:"filter,omitempty"`
+	// From feature level 1: also return how many keys the range has, whatever the page, the
+	// filter and the delimiter.
+	WithTotal bool `protobuf:"varint,11,opt,name=with_total,json=withTotal,proto3" json:"with_total,omitempty"`
+	// From feature level 1: only page_size ends the page. It may then be any number, and 0 means
+	// the whole range. A page that does not fit in the reply is refused.
+	FullPage      bool `protobuf:"varint,12,opt,name=full_page,json=fullPage,proto3" json:"full_page,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListOp) Reset() {
 	*x = ListOp{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[6]
+	mi := &file_quorate_v1_txn_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +894,7 @@ func (x *ListOp) String() string {
 func (*ListOp) ProtoMessage() {}
 
 func (x *ListOp) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[6]
+	mi := &file_quorate_v1_txn_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +907,7 @@ func (x *ListOp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListOp.ProtoReflect.Descriptor instead.
 func (*ListOp) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{6}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListOp) GetRange() *KeyRange {
@@ -753,6 +966,34 @@ func (x *ListOp) GetCursor() []byte {
 	return nil
 }
 
+func (x *ListOp) GetSortBy() SortBy {
+	if x != nil {
+		return x.SortBy
+	}
+	return SortBy_SORT_BY_UNSPECIFIED
+}
+
+func (x *ListOp) GetFilter() *VersionFilter {
+	if x != nil {
+		return x.Filter
+	}
+	return nil
+}
+
+func (x *ListOp) GetWithTotal() bool {
+	if x != nil {
+		return x.WithTotal
+	}
+	return false
+}
+
+func (x *ListOp) GetFullPage() bool {
+	if x != nil {
+		return x.FullPage
+	}
+	return false
+}
+
 // PutOp writes a key, replacing all that was stored under it.
 type PutOp struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -768,14 +1009,25 @@ type PutOp struct {
 	Flags uint32 `protobuf:"varint,5,opt,name=flags,proto3" json:"flags,omitempty"`
 	// Append the write's version to the key, as 19 decimal digits. Such keys sort
 	// in the order of their writes, which makes a queue.
-	Sequential    bool `protobuf:"varint,6,opt,name=sequential,proto3" json:"sequential,omitempty"`
+	Sequential bool `protobuf:"varint,6,opt,name=sequential,proto3" json:"sequential,omitempty"`
+	// From feature level 1: return the entry that the put replaces.
+	WithPrevious bool `protobuf:"varint,7,opt,name=with_previous,json=withPrevious,proto3" json:"with_previous,omitempty"`
+	// From feature level 1: the key keeps its value, or a new key gets an empty one. The field
+	// value must be empty.
+	KeepValue bool `protobuf:"varint,8,opt,name=keep_value,json=keepValue,proto3" json:"keep_value,omitempty"`
+	// From feature level 1: refuse the whole transaction if the key is absent, with
+	// ERROR_REASON_KEY_NOT_FOUND.
+	MustExist bool `protobuf:"varint,9,opt,name=must_exist,json=mustExist,proto3" json:"must_exist,omitempty"`
+	// From feature level 1: the value may have up to 1.5 MiB. Programs that copy it with a plain
+	// put will be refused.
+	LargeValue    bool `protobuf:"varint,10,opt,name=large_value,json=largeValue,proto3" json:"large_value,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PutOp) Reset() {
 	*x = PutOp{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[7]
+	mi := &file_quorate_v1_txn_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -787,7 +1039,7 @@ func (x *PutOp) String() string {
 func (*PutOp) ProtoMessage() {}
 
 func (x *PutOp) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[7]
+	mi := &file_quorate_v1_txn_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -800,7 +1052,7 @@ func (x *PutOp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutOp.ProtoReflect.Descriptor instead.
 func (*PutOp) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{7}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PutOp) GetKey() []byte {
@@ -845,6 +1097,34 @@ func (x *PutOp) GetSequential() bool {
 	return false
 }
 
+func (x *PutOp) GetWithPrevious() bool {
+	if x != nil {
+		return x.WithPrevious
+	}
+	return false
+}
+
+func (x *PutOp) GetKeepValue() bool {
+	if x != nil {
+		return x.KeepValue
+	}
+	return false
+}
+
+func (x *PutOp) GetMustExist() bool {
+	if x != nil {
+		return x.MustExist
+	}
+	return false
+}
+
+func (x *PutOp) GetLargeValue() bool {
+	if x != nil {
+		return x.LargeValue
+	}
+	return false
+}
+
 // DeleteOp deletes a key or a range.
 type DeleteOp struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -863,7 +1143,7 @@ type DeleteOp struct {
 
 func (x *DeleteOp) Reset() {
 	*x = DeleteOp{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[8]
+	mi := &file_quorate_v1_txn_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -875,7 +1155,7 @@ func (x *DeleteOp) String() string {
 func (*DeleteOp) ProtoMessage() {}
 
 func (x *DeleteOp) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[8]
+	mi := &file_quorate_v1_txn_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -888,7 +1168,7 @@ func (x *DeleteOp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteOp.ProtoReflect.Descriptor instead.
 func (*DeleteOp) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{8}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DeleteOp) GetTarget() isDeleteOp_Target {
@@ -961,7 +1241,7 @@ type AddOp struct {
 
 func (x *AddOp) Reset() {
 	*x = AddOp{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[9]
+	mi := &file_quorate_v1_txn_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -973,7 +1253,7 @@ func (x *AddOp) String() string {
 func (*AddOp) ProtoMessage() {}
 
 func (x *AddOp) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[9]
+	mi := &file_quorate_v1_txn_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -986,7 +1266,7 @@ func (x *AddOp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddOp.ProtoReflect.Descriptor instead.
 func (*AddOp) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{9}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AddOp) GetKey() []byte {
@@ -1037,7 +1317,7 @@ type TouchOp struct {
 
 func (x *TouchOp) Reset() {
 	*x = TouchOp{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[10]
+	mi := &file_quorate_v1_txn_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1049,7 +1329,7 @@ func (x *TouchOp) String() string {
 func (*TouchOp) ProtoMessage() {}
 
 func (x *TouchOp) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[10]
+	mi := &file_quorate_v1_txn_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1062,7 +1342,7 @@ func (x *TouchOp) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TouchOp.ProtoReflect.Descriptor instead.
 func (*TouchOp) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{10}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *TouchOp) GetKey() []byte {
@@ -1079,11 +1359,80 @@ func (x *TouchOp) GetLifetime() *Lifetime {
 	return nil
 }
 
-// OperationResult is what one operation returned. A put returns nothing.
+// MoveOp gives the first key that starts with one prefix another in its place, if there is such
+// a key. Its value, lifetime, meta and flags stay. Watchers see a delete and a put. Callers who
+// take from one list need no condition, so they never conflict.
+//
+// The caller must be allowed to read and write every key that starts with what the two prefixes
+// have in common.
+type MoveOp struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The prefix that the key has.
+	Source []byte `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	// The prefix that it gets. Any key of the new name is replaced.
+	Target []byte `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
+	// Put the write's version after target, as 19 decimal digits.
+	Sequential    bool `protobuf:"varint,3,opt,name=sequential,proto3" json:"sequential,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveOp) Reset() {
+	*x = MoveOp{}
+	mi := &file_quorate_v1_txn_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveOp) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveOp) ProtoMessage() {}
+
+func (x *MoveOp) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_txn_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveOp.ProtoReflect.Descriptor instead.
+func (*MoveOp) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *MoveOp) GetSource() []byte {
+	if x != nil {
+		return x.Source
+	}
+	return nil
+}
+
+func (x *MoveOp) GetTarget() []byte {
+	if x != nil {
+		return x.Target
+	}
+	return nil
+}
+
+func (x *MoveOp) GetSequential() bool {
+	if x != nil {
+		return x.Sequential
+	}
+	return false
+}
+
+// OperationResult is what one operation returned.
 type OperationResult struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Get: the entry. Touch: the entry without its value. Unset if the key is absent.
-	// Add: the entry as written.
+	// Get: the entry. Touch and move: the entry as it is now, without its value. Unset if the key is absent.
+	// Add: the entry as written. Put: the entry that it replaced, if asked for.
 	Entry *Entry `protobuf:"bytes,1,opt,name=entry,proto3" json:"entry,omitempty"`
 	// List: the entries of the page. Delete: the deleted entries, if asked for.
 	Entries []*Entry `protobuf:"bytes,2,rep,name=entries,proto3" json:"entries,omitempty"`
@@ -1094,14 +1443,20 @@ type OperationResult struct {
 	// List: how many entries and folders. Delete: how many keys were deleted.
 	Count int64 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
 	// Add: the sum.
-	Sum           int64 `protobuf:"varint,6,opt,name=sum,proto3" json:"sum,omitempty"`
+	Sum int64 `protobuf:"varint,6,opt,name=sum,proto3" json:"sum,omitempty"`
+	// List: how many keys the range has, if asked for.
+	Total int64 `protobuf:"varint,7,opt,name=total,proto3" json:"total,omitempty"`
+	// Txn: unset if every condition held.
+	Failed *FailedCondition `protobuf:"bytes,8,opt,name=failed,proto3" json:"failed,omitempty"`
+	// Txn: one result for each operation of the branch that ran.
+	Results       []*OperationResult `protobuf:"bytes,9,rep,name=results,proto3" json:"results,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *OperationResult) Reset() {
 	*x = OperationResult{}
-	mi := &file_quorate_v1_txn_proto_msgTypes[11]
+	mi := &file_quorate_v1_txn_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1113,7 +1468,7 @@ func (x *OperationResult) String() string {
 func (*OperationResult) ProtoMessage() {}
 
 func (x *OperationResult) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_v1_txn_proto_msgTypes[11]
+	mi := &file_quorate_v1_txn_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1126,7 +1481,7 @@ func (x *OperationResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OperationResult.ProtoReflect.Descriptor instead.
 func (*OperationResult) Descriptor() ([]byte, []int) {
-	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{11}
+	return file_quorate_v1_txn_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *OperationResult) GetEntry() *Entry {
@@ -1171,6 +1526,27 @@ func (x *OperationResult) GetSum() int64 {
 	return 0
 }
 
+func (x *OperationResult) GetTotal() int64 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+func (x *OperationResult) GetFailed() *FailedCondition {
+	if x != nil {
+		return x.Failed
+	}
+	return nil
+}
+
+func (x *OperationResult) GetResults() []*OperationResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 var File_quorate_v1_txn_proto protoreflect.FileDescriptor
 
 const file_quorate_v1_txn_proto_rawDesc = "" +
@@ -1182,9 +1558,11 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"conditions\x18\x01 \x03(\v2\x15.quorate.v1.ConditionR\n" +
 	"conditions\x12)\n" +
 	"\x04then\x18\x02 \x03(\v2\x15.quorate.v1.OperationR\x04then\x123\n" +
-	"\totherwise\x18\x03 \x03(\v2\x15.quorate.v1.OperationR\totherwise\"\x9e\x02\n" +
+	"\totherwise\x18\x03 \x03(\v2\x15.quorate.v1.OperationR\totherwise\"\xe4\x02\n" +
 	"\tCondition\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\fR\x03key\x126\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12*\n" +
+	"\x05range\x18\n" +
+	" \x01(\v2\x14.quorate.v1.KeyRangeR\x05range\x126\n" +
 	"\n" +
 	"comparison\x18\x02 \x01(\x0e2\x16.quorate.v1.ComparisonR\n" +
 	"comparison\x12\x1a\n" +
@@ -1193,25 +1571,35 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"\x06exists\x18\x05 \x01(\bH\x00R\x06exists\x12\x16\n" +
 	"\x05value\x18\x06 \x01(\fH\x00R\x05value\x12\x16\n" +
 	"\x05lease\x18\a \x01(\x03H\x00R\x05lease\x12-\n" +
-	"\x04meta\x18\b \x01(\v2\x17.quorate.v1.MetaOperandH\x00R\x04metaB\t\n" +
+	"\x04meta\x18\b \x01(\v2\x17.quorate.v1.MetaOperandH\x00R\x04meta\x12\x18\n" +
+	"\x06writes\x18\t \x01(\x03H\x00R\x06writesB\t\n" +
 	"\aoperand\"?\n" +
 	"\vMetaOperand\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\rR\bposition\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x04R\x05value\"Z\n" +
 	"\x0fFailedCondition\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\rR\bposition\x12+\n" +
-	"\acurrent\x18\x02 \x01(\v2\x11.quorate.v1.EntryR\acurrent\"\x8f\x02\n" +
+	"\acurrent\x18\x02 \x01(\v2\x11.quorate.v1.EntryR\acurrent\"\xde\x02\n" +
 	"\tOperation\x12%\n" +
 	"\x03get\x18\x01 \x01(\v2\x11.quorate.v1.GetOpH\x00R\x03get\x12(\n" +
 	"\x04list\x18\x02 \x01(\v2\x12.quorate.v1.ListOpH\x00R\x04list\x12%\n" +
 	"\x03put\x18\x03 \x01(\v2\x11.quorate.v1.PutOpH\x00R\x03put\x12.\n" +
 	"\x06delete\x18\x04 \x01(\v2\x14.quorate.v1.DeleteOpH\x00R\x06delete\x12%\n" +
 	"\x03add\x18\x05 \x01(\v2\x11.quorate.v1.AddOpH\x00R\x03add\x12+\n" +
-	"\x05touch\x18\x06 \x01(\v2\x13.quorate.v1.TouchOpH\x00R\x05touchB\x06\n" +
+	"\x05touch\x18\x06 \x01(\v2\x13.quorate.v1.TouchOpH\x00R\x05touch\x12#\n" +
+	"\x03txn\x18\a \x01(\v2\x0f.quorate.v1.TxnH\x00R\x03txn\x12(\n" +
+	"\x04move\x18\b \x01(\v2\x12.quorate.v1.MoveOpH\x00R\x04moveB\x06\n" +
 	"\x04kind\")\n" +
 	"\x05GetOp\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x0e\n" +
-	"\x02at\x18\x02 \x01(\x03R\x02at\"\xed\x01\n" +
+	"\x02at\x18\x02 \x01(\x03R\x02at\"\xad\x01\n" +
+	"\rVersionFilter\x12\x1f\n" +
+	"\vmin_version\x18\x01 \x01(\x03R\n" +
+	"minVersion\x12\x1f\n" +
+	"\vmax_version\x18\x02 \x01(\x03R\n" +
+	"maxVersion\x12,\n" +
+	"\x12min_create_version\x18\x03 \x01(\x03R\x10minCreateVersion\x12,\n" +
+	"\x12max_create_version\x18\x04 \x01(\x03R\x10maxCreateVersion\"\x89\x03\n" +
 	"\x06ListOp\x12*\n" +
 	"\x05range\x18\x01 \x01(\v2\x14.quorate.v1.KeyRangeR\x05range\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\x03R\x02at\x12\x1b\n" +
@@ -1221,7 +1609,13 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"count_only\x18\x05 \x01(\bR\tcountOnly\x12\x18\n" +
 	"\areverse\x18\x06 \x01(\bR\areverse\x12\x1c\n" +
 	"\tdelimiter\x18\a \x01(\fR\tdelimiter\x12\x16\n" +
-	"\x06cursor\x18\b \x01(\fR\x06cursor\"\xab\x01\n" +
+	"\x06cursor\x18\b \x01(\fR\x06cursor\x12+\n" +
+	"\asort_by\x18\t \x01(\x0e2\x12.quorate.v1.SortByR\x06sortBy\x121\n" +
+	"\x06filter\x18\n" +
+	" \x01(\v2\x19.quorate.v1.VersionFilterR\x06filter\x12\x1d\n" +
+	"\n" +
+	"with_total\x18\v \x01(\bR\twithTotal\x12\x1b\n" +
+	"\tfull_page\x18\f \x01(\bR\bfullPage\"\xaf\x02\n" +
 	"\x05PutOp\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x120\n" +
@@ -1230,7 +1624,15 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"\x05flags\x18\x05 \x01(\rR\x05flags\x12\x1e\n" +
 	"\n" +
 	"sequential\x18\x06 \x01(\bR\n" +
-	"sequential\"{\n" +
+	"sequential\x12#\n" +
+	"\rwith_previous\x18\a \x01(\bR\fwithPrevious\x12\x1d\n" +
+	"\n" +
+	"keep_value\x18\b \x01(\bR\tkeepValue\x12\x1d\n" +
+	"\n" +
+	"must_exist\x18\t \x01(\bR\tmustExist\x12\x1f\n" +
+	"\vlarge_value\x18\n" +
+	" \x01(\bR\n" +
+	"largeValue\"{\n" +
 	"\bDeleteOp\x12\x12\n" +
 	"\x03key\x18\x01 \x01(\fH\x00R\x03key\x12,\n" +
 	"\x05range\x18\x02 \x01(\v2\x14.quorate.v1.KeyRangeH\x00R\x05range\x12#\n" +
@@ -1246,21 +1648,36 @@ const file_quorate_v1_txn_proto_rawDesc = "" +
 	"\x04_max\"M\n" +
 	"\aTouchOp\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x120\n" +
-	"\blifetime\x18\x02 \x01(\v2\x14.quorate.v1.LifetimeR\blifetime\"\xc1\x01\n" +
+	"\blifetime\x18\x02 \x01(\v2\x14.quorate.v1.LifetimeR\blifetime\"X\n" +
+	"\x06MoveOp\x12\x16\n" +
+	"\x06source\x18\x01 \x01(\fR\x06source\x12\x16\n" +
+	"\x06target\x18\x02 \x01(\fR\x06target\x12\x1e\n" +
+	"\n" +
+	"sequential\x18\x03 \x01(\bR\n" +
+	"sequential\"\xc3\x02\n" +
 	"\x0fOperationResult\x12'\n" +
 	"\x05entry\x18\x01 \x01(\v2\x11.quorate.v1.EntryR\x05entry\x12+\n" +
 	"\aentries\x18\x02 \x03(\v2\x11.quorate.v1.EntryR\aentries\x12\x18\n" +
 	"\afolders\x18\x03 \x03(\fR\afolders\x12\x16\n" +
 	"\x06cursor\x18\x04 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05count\x18\x05 \x01(\x03R\x05count\x12\x10\n" +
-	"\x03sum\x18\x06 \x01(\x03R\x03sum*\x85\x01\n" +
+	"\x03sum\x18\x06 \x01(\x03R\x03sum\x12\x14\n" +
+	"\x05total\x18\a \x01(\x03R\x05total\x123\n" +
+	"\x06failed\x18\b \x01(\v2\x1b.quorate.v1.FailedConditionR\x06failed\x125\n" +
+	"\aresults\x18\t \x03(\v2\x1b.quorate.v1.OperationResultR\aresults*\x85\x01\n" +
 	"\n" +
 	"Comparison\x12\x1a\n" +
 	"\x16COMPARISON_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10COMPARISON_EQUAL\x10\x01\x12\x18\n" +
 	"\x14COMPARISON_NOT_EQUAL\x10\x02\x12\x13\n" +
 	"\x0fCOMPARISON_LESS\x10\x03\x12\x16\n" +
-	"\x12COMPARISON_GREATER\x10\x04B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x12COMPARISON_GREATER\x10\x04*y\n" +
+	"\x06SortBy\x12\x17\n" +
+	"\x13SORT_BY_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fSORT_BY_VERSION\x10\x01\x12\x1a\n" +
+	"\x16SORT_BY_CREATE_VERSION\x10\x02\x12\x12\n" +
+	"\x0eSORT_BY_WRITES\x10\x03\x12\x11\n" +
+	"\rSORT_BY_VALUE\x10\x04B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_txn_proto_rawDescOnce sync.Once
@@ -1274,51 +1691,61 @@ func file_quorate_v1_txn_proto_rawDescGZIP() []byte {
 	return file_quorate_v1_txn_proto_rawDescData
 }
 
-var file_quorate_v1_txn_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_quorate_v1_txn_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_quorate_v1_txn_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_quorate_v1_txn_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_quorate_v1_txn_proto_goTypes = []any{
 	(Comparison)(0),         // 0: quorate.v1.Comparison
-	(*Txn)(nil),             // 1: quorate.v1.Txn
-	(*Condition)(nil),       // 2: quorate.v1.Condition
-	(*MetaOperand)(nil),     // 3: quorate.v1.MetaOperand
-	(*FailedCondition)(nil), // 4: quorate.v1.FailedCondition
-	(*Operation)(nil),       // 5: quorate.v1.Operation
-	(*GetOp)(nil),           // 6: quorate.v1.GetOp
-	(*ListOp)(nil),          // 7: quorate.v1.ListOp
-	(*PutOp)(nil),           // 8: quorate.v1.PutOp
-	(*DeleteOp)(nil),        // 9: quorate.v1.DeleteOp
-	(*AddOp)(nil),           // 10: quorate.v1.AddOp
-	(*TouchOp)(nil),         // 11: quorate.v1.TouchOp
-	(*OperationResult)(nil), // 12: quorate.v1.OperationResult
-	(*Entry)(nil),           // 13: quorate.v1.Entry
-	(*KeyRange)(nil),        // 14: quorate.v1.KeyRange
-	(*Lifetime)(nil),        // 15: quorate.v1.Lifetime
+	(SortBy)(0),             // 1: quorate.v1.SortBy
+	(*Txn)(nil),             // 2: quorate.v1.Txn
+	(*Condition)(nil),       // 3: quorate.v1.Condition
+	(*MetaOperand)(nil),     // 4: quorate.v1.MetaOperand
+	(*FailedCondition)(nil), // 5: quorate.v1.FailedCondition
+	(*Operation)(nil),       // 6: quorate.v1.Operation
+	(*GetOp)(nil),           // 7: quorate.v1.GetOp
+	(*VersionFilter)(nil),   // 8: quorate.v1.VersionFilter
+	(*ListOp)(nil),          // 9: quorate.v1.ListOp
+	(*PutOp)(nil),           // 10: quorate.v1.PutOp
+	(*DeleteOp)(nil),        // 11: quorate.v1.DeleteOp
+	(*AddOp)(nil),           // 12: quorate.v1.AddOp
+	(*TouchOp)(nil),         // 13: quorate.v1.TouchOp
+	(*MoveOp)(nil),          // 14: quorate.v1.MoveOp
+	(*OperationResult)(nil), // 15: quorate.v1.OperationResult
+	(*KeyRange)(nil),        // 16: quorate.v1.KeyRange
+	(*Entry)(nil),           // 17: quorate.v1.Entry
+	(*Lifetime)(nil),        // 18: quorate.v1.Lifetime
 }
 var file_quorate_v1_txn_proto_depIdxs = []int32{
-	2,  // 0: quorate.v1.Txn.conditions:type_name -> quorate.v1.Condition
-	5,  // 1: quorate.v1.Txn.then:type_name -> quorate.v1.Operation
-	5,  // 2: quorate.v1.Txn.otherwise:type_name -> quorate.v1.Operation
-	0,  // 3: quorate.v1.Condition.comparison:type_name -> quorate.v1.Comparison
-	3,  // 4: quorate.v1.Condition.meta:type_name -> quorate.v1.MetaOperand
-	13, // 5: quorate.v1.FailedCondition.current:type_name -> quorate.v1.Entry
-	6,  // 6: quorate.v1.Operation.get:type_name -> quorate.v1.GetOp
-	7,  // 7: quorate.v1.Operation.list:type_name -> quorate.v1.ListOp
-	8,  // 8: quorate.v1.Operation.put:type_name -> quorate.v1.PutOp
-	9,  // 9: quorate.v1.Operation.delete:type_name -> quorate.v1.DeleteOp
-	10, // 10: quorate.v1.Operation.add:type_name -> quorate.v1.AddOp
-	11, // 11: quorate.v1.Operation.touch:type_name -> quorate.v1.TouchOp
-	14, // 12: quorate.v1.ListOp.range:type_name -> quorate.v1.KeyRange
-	15, // 13: quorate.v1.PutOp.lifetime:type_name -> quorate.v1.Lifetime
-	14, // 14: quorate.v1.DeleteOp.range:type_name -> quorate.v1.KeyRange
-	15, // 15: quorate.v1.AddOp.lifetime:type_name -> quorate.v1.Lifetime
-	15, // 16: quorate.v1.TouchOp.lifetime:type_name -> quorate.v1.Lifetime
-	13, // 17: quorate.v1.OperationResult.entry:type_name -> quorate.v1.Entry
-	13, // 18: quorate.v1.OperationResult.entries:type_name -> quorate.v1.Entry
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	3,  // 0: quorate.v1.Txn.conditions:type_name -> quorate.v1.Condition
+	6,  // 1: quorate.v1.Txn.then:type_name -> quorate.v1.Operation
+	6,  // 2: quorate.v1.Txn.otherwise:type_name -> quorate.v1.Operation
+	16, // 3: quorate.v1.Condition.range:type_name -> quorate.v1.KeyRange
+	0,  // 4: quorate.v1.Condition.comparison:type_name -> quorate.v1.Comparison
+	4,  // 5: quorate.v1.Condition.meta:type_name -> quorate.v1.MetaOperand
+	17, // 6: quorate.v1.FailedCondition.current:type_name -> quorate.v1.Entry
+	7,  // 7: quorate.v1.Operation.get:type_name -> quorate.v1.GetOp
+	9,  // 8: quorate.v1.Operation.list:type_name -> quorate.v1.ListOp
+	10, // 9: quorate.v1.Operation.put:type_name -> quorate.v1.PutOp
+	11, // 10: quorate.v1.Operation.delete:type_name -> quorate.v1.DeleteOp
+	12, // 11: quorate.v1.Operation.add:type_name -> quorate.v1.AddOp
+	13, // 12: quorate.v1.Operation.touch:type_name -> quorate.v1.TouchOp
+	2,  // 13: quorate.v1.Operation.txn:type_name -> quorate.v1.Txn
+	14, // 14: quorate.v1.Operation.move:type_name -> quorate.v1.MoveOp
+	16, // 15: quorate.v1.ListOp.range:type_name -> quorate.v1.KeyRange
+	1,  // 16: quorate.v1.ListOp.sort_by:type_name -> quorate.v1.SortBy
+	8,  // 17: quorate.v1.ListOp.filter:type_name -> quorate.v1.VersionFilter
+	18, // 18: quorate.v1.PutOp.lifetime:type_name -> quorate.v1.Lifetime
+	16, // 19: quorate.v1.DeleteOp.range:type_name -> quorate.v1.KeyRange
+	18, // 20: quorate.v1.AddOp.lifetime:type_name -> quorate.v1.Lifetime
+	18, // 21: quorate.v1.TouchOp.lifetime:type_name -> quorate.v1.Lifetime
+	17, // 22: quorate.v1.OperationResult.entry:type_name -> quorate.v1.Entry
+	17, // 23: quorate.v1.OperationResult.entries:type_name -> quorate.v1.Entry
+	5,  // 24: quorate.v1.OperationResult.failed:type_name -> quorate.v1.FailedCondition
+	15, // 25: quorate.v1.OperationResult.results:type_name -> quorate.v1.OperationResult
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_txn_proto_init() }
@@ -1334,6 +1761,7 @@ func file_quorate_v1_txn_proto_init() {
 		(*Condition_Value)(nil),
 		(*Condition_Lease)(nil),
 		(*Condition_Meta)(nil),
+		(*Condition_Writes)(nil),
 	}
 	file_quorate_v1_txn_proto_msgTypes[4].OneofWrappers = []any{
 		(*Operation_Get)(nil),
@@ -1342,19 +1770,21 @@ func file_quorate_v1_txn_proto_init() {
 		(*Operation_Delete)(nil),
 		(*Operation_Add)(nil),
 		(*Operation_Touch)(nil),
+		(*Operation_Txn)(nil),
+		(*Operation_Move)(nil),
 	}
-	file_quorate_v1_txn_proto_msgTypes[8].OneofWrappers = []any{
+	file_quorate_v1_txn_proto_msgTypes[9].OneofWrappers = []any{
 		(*DeleteOp_Key)(nil),
 		(*DeleteOp_Range)(nil),
 	}
-	file_quorate_v1_txn_proto_msgTypes[9].OneofWrappers = []any{}
+	file_quorate_v1_txn_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_txn_proto_rawDesc), len(file_quorate_v1_txn_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   12,
+			NumEnums:      2,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

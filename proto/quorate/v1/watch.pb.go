@@ -203,6 +203,7 @@ type WatchResponse struct {
 	// The events, in order.
 	Events []*Event `protobuf:"bytes,2,rep,name=events,proto3" json:"events,omitempty"`
 	// False if the events of one command, or the current state, go on in the next response.
+	// It is also false in a response without events while the watch waits for memory on the node.
 	Complete      bool `protobuf:"varint,3,opt,name=complete,proto3" json:"complete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -324,6 +325,319 @@ func (x *Event) GetPrevious() *Entry {
 	return nil
 }
 
+// HistoryRequest asks for past changes.
+type HistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How fresh "now" must be. With a cursor, pass the last page's session token.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The keys. Unset means all.
+	Range *KeyRange `protobuf:"bytes,2,opt,name=range,proto3" json:"range,omitempty"`
+	// Leaves out the changes up to this version. History may start later.
+	Since int64 `protobuf:"varint,3,opt,name=since,proto3" json:"since,omitempty"`
+	// From the previous page, to go on after it. That fails with ERROR_CODE_COMPACTED if history
+	// has been trimmed past it meanwhile.
+	Cursor        []byte `protobuf:"bytes,4,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRequest) Reset() {
+	*x = HistoryRequest{}
+	mi := &file_quorate_v1_watch_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRequest) ProtoMessage() {}
+
+func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_watch_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
+func (*HistoryRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_watch_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *HistoryRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *HistoryRequest) GetRange() *KeyRange {
+	if x != nil {
+		return x.Range
+	}
+	return nil
+}
+
+func (x *HistoryRequest) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *HistoryRequest) GetCursor() []byte {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
+// HistoryResponse is a page of past changes. All pages end at the version that was current at the first.
+type HistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that this comes from.
+	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The changes, in order. Even a page that is not the last may have none.
+	Changes []*Change `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	// Empty on the last page.
+	Cursor        []byte `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryResponse) Reset() {
+	*x = HistoryResponse{}
+	mi := &file_quorate_v1_watch_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryResponse) ProtoMessage() {}
+
+func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_watch_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
+func (*HistoryResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_watch_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *HistoryResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *HistoryResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *HistoryResponse) GetCursor() []byte {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
+// Change is an event, with when it happened and who caused it.
+type Change struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What happened, without the previous entry.
+	Event *Event `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
+	// Its cluster time.
+	TimeUs int64 `protobuf:"varint,2,opt,name=time_us,json=timeUs,proto3" json:"time_us,omitempty"`
+	// The name of the token that made it, or "admin" for a caller without one. It is empty for
+	// an expiry, and for a change from before feature level 1.
+	By            string `protobuf:"bytes,3,opt,name=by,proto3" json:"by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_quorate_v1_watch_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_watch_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_watch_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Change) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+func (x *Change) GetTimeUs() int64 {
+	if x != nil {
+		return x.TimeUs
+	}
+	return 0
+}
+
+func (x *Change) GetBy() string {
+	if x != nil {
+		return x.By
+	}
+	return ""
+}
+
+// VersionAtRequest names a time.
+type VersionAtRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How fresh "now" must be.
+	Header *RequestHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// A cluster time that is not in the future.
+	TimeUs        int64 `protobuf:"varint,2,opt,name=time_us,json=timeUs,proto3" json:"time_us,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionAtRequest) Reset() {
+	*x = VersionAtRequest{}
+	mi := &file_quorate_v1_watch_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionAtRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionAtRequest) ProtoMessage() {}
+
+func (x *VersionAtRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_watch_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionAtRequest.ProtoReflect.Descriptor instead.
+func (*VersionAtRequest) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_watch_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *VersionAtRequest) GetHeader() *RequestHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *VersionAtRequest) GetTimeUs() int64 {
+	if x != nil {
+		return x.TimeUs
+	}
+	return 0
+}
+
+// VersionAtResponse has the version of a time.
+type VersionAtResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state that this comes from.
+	Header *ResponseHeader `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	// The version before the first change after that time.
+	Version       int64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionAtResponse) Reset() {
+	*x = VersionAtResponse{}
+	mi := &file_quorate_v1_watch_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionAtResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionAtResponse) ProtoMessage() {}
+
+func (x *VersionAtResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_v1_watch_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionAtResponse.ProtoReflect.Descriptor instead.
+func (*VersionAtResponse) Descriptor() ([]byte, []int) {
+	return file_quorate_v1_watch_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *VersionAtResponse) GetHeader() *ResponseHeader {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *VersionAtResponse) GetVersion() int64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
 var File_quorate_v1_watch_proto protoreflect.FileDescriptor
 
 const file_quorate_v1_watch_proto_rawDesc = "" +
@@ -344,14 +658,35 @@ const file_quorate_v1_watch_proto_rawDesc = "" +
 	"\x05Event\x12)\n" +
 	"\x04type\x18\x01 \x01(\x0e2\x15.quorate.v1.EventTypeR\x04type\x12'\n" +
 	"\x05entry\x18\x02 \x01(\v2\x11.quorate.v1.EntryR\x05entry\x12-\n" +
-	"\bprevious\x18\x03 \x01(\v2\x11.quorate.v1.EntryR\bprevious*i\n" +
+	"\bprevious\x18\x03 \x01(\v2\x11.quorate.v1.EntryR\bprevious\"\x9d\x01\n" +
+	"\x0eHistoryRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12*\n" +
+	"\x05range\x18\x02 \x01(\v2\x14.quorate.v1.KeyRangeR\x05range\x12\x14\n" +
+	"\x05since\x18\x03 \x01(\x03R\x05since\x12\x16\n" +
+	"\x06cursor\x18\x04 \x01(\fR\x06cursor\"\x8b\x01\n" +
+	"\x0fHistoryResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12,\n" +
+	"\achanges\x18\x02 \x03(\v2\x12.quorate.v1.ChangeR\achanges\x12\x16\n" +
+	"\x06cursor\x18\x03 \x01(\fR\x06cursor\"Z\n" +
+	"\x06Change\x12'\n" +
+	"\x05event\x18\x01 \x01(\v2\x11.quorate.v1.EventR\x05event\x12\x17\n" +
+	"\atime_us\x18\x02 \x01(\x03R\x06timeUs\x12\x0e\n" +
+	"\x02by\x18\x03 \x01(\tR\x02by\"^\n" +
+	"\x10VersionAtRequest\x121\n" +
+	"\x06header\x18\x01 \x01(\v2\x19.quorate.v1.RequestHeaderR\x06header\x12\x17\n" +
+	"\atime_us\x18\x02 \x01(\x03R\x06timeUs\"a\n" +
+	"\x11VersionAtResponse\x122\n" +
+	"\x06header\x18\x01 \x01(\v2\x1a.quorate.v1.ResponseHeaderR\x06header\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x03R\aversion*i\n" +
 	"\tEventType\x12\x1a\n" +
 	"\x16EVENT_TYPE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eEVENT_TYPE_PUT\x10\x01\x12\x15\n" +
 	"\x11EVENT_TYPE_DELETE\x10\x02\x12\x15\n" +
-	"\x11EVENT_TYPE_EXPIRE\x10\x032N\n" +
+	"\x11EVENT_TYPE_EXPIRE\x10\x032\xdc\x01\n" +
 	"\fWatchService\x12>\n" +
-	"\x05Watch\x12\x18.quorate.v1.WatchRequest\x1a\x19.quorate.v1.WatchResponse0\x01B:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
+	"\x05Watch\x12\x18.quorate.v1.WatchRequest\x1a\x19.quorate.v1.WatchResponse0\x01\x12B\n" +
+	"\aHistory\x12\x1a.quorate.v1.HistoryRequest\x1a\x1b.quorate.v1.HistoryResponse\x12H\n" +
+	"\tVersionAt\x12\x1c.quorate.v1.VersionAtRequest\x1a\x1d.quorate.v1.VersionAtResponseB:Z8github.com/quorate-kv/quorate/proto/quorate/v1;quoratev1b\x06proto3"
 
 var (
 	file_quorate_v1_watch_proto_rawDescOnce sync.Once
@@ -366,32 +701,48 @@ func file_quorate_v1_watch_proto_rawDescGZIP() []byte {
 }
 
 var file_quorate_v1_watch_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_quorate_v1_watch_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_quorate_v1_watch_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_quorate_v1_watch_proto_goTypes = []any{
-	(EventType)(0),         // 0: quorate.v1.EventType
-	(*WatchRequest)(nil),   // 1: quorate.v1.WatchRequest
-	(*WatchResponse)(nil),  // 2: quorate.v1.WatchResponse
-	(*Event)(nil),          // 3: quorate.v1.Event
-	(*RequestHeader)(nil),  // 4: quorate.v1.RequestHeader
-	(*KeyRange)(nil),       // 5: quorate.v1.KeyRange
-	(*ResponseHeader)(nil), // 6: quorate.v1.ResponseHeader
-	(*Entry)(nil),          // 7: quorate.v1.Entry
+	(EventType)(0),            // 0: quorate.v1.EventType
+	(*WatchRequest)(nil),      // 1: quorate.v1.WatchRequest
+	(*WatchResponse)(nil),     // 2: quorate.v1.WatchResponse
+	(*Event)(nil),             // 3: quorate.v1.Event
+	(*HistoryRequest)(nil),    // 4: quorate.v1.HistoryRequest
+	(*HistoryResponse)(nil),   // 5: quorate.v1.HistoryResponse
+	(*Change)(nil),            // 6: quorate.v1.Change
+	(*VersionAtRequest)(nil),  // 7: quorate.v1.VersionAtRequest
+	(*VersionAtResponse)(nil), // 8: quorate.v1.VersionAtResponse
+	(*RequestHeader)(nil),     // 9: quorate.v1.RequestHeader
+	(*KeyRange)(nil),          // 10: quorate.v1.KeyRange
+	(*ResponseHeader)(nil),    // 11: quorate.v1.ResponseHeader
+	(*Entry)(nil),             // 12: quorate.v1.Entry
 }
 var file_quorate_v1_watch_proto_depIdxs = []int32{
-	4, // 0: quorate.v1.WatchRequest.header:type_name -> quorate.v1.RequestHeader
-	5, // 1: quorate.v1.WatchRequest.range:type_name -> quorate.v1.KeyRange
-	6, // 2: quorate.v1.WatchResponse.header:type_name -> quorate.v1.ResponseHeader
-	3, // 3: quorate.v1.WatchResponse.events:type_name -> quorate.v1.Event
-	0, // 4: quorate.v1.Event.type:type_name -> quorate.v1.EventType
-	7, // 5: quorate.v1.Event.entry:type_name -> quorate.v1.Entry
-	7, // 6: quorate.v1.Event.previous:type_name -> quorate.v1.Entry
-	1, // 7: quorate.v1.WatchService.Watch:input_type -> quorate.v1.WatchRequest
-	2, // 8: quorate.v1.WatchService.Watch:output_type -> quorate.v1.WatchResponse
-	8, // [8:9] is the sub-list for method output_type
-	7, // [7:8] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	9,  // 0: quorate.v1.WatchRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 1: quorate.v1.WatchRequest.range:type_name -> quorate.v1.KeyRange
+	11, // 2: quorate.v1.WatchResponse.header:type_name -> quorate.v1.ResponseHeader
+	3,  // 3: quorate.v1.WatchResponse.events:type_name -> quorate.v1.Event
+	0,  // 4: quorate.v1.Event.type:type_name -> quorate.v1.EventType
+	12, // 5: quorate.v1.Event.entry:type_name -> quorate.v1.Entry
+	12, // 6: quorate.v1.Event.previous:type_name -> quorate.v1.Entry
+	9,  // 7: quorate.v1.HistoryRequest.header:type_name -> quorate.v1.RequestHeader
+	10, // 8: quorate.v1.HistoryRequest.range:type_name -> quorate.v1.KeyRange
+	11, // 9: quorate.v1.HistoryResponse.header:type_name -> quorate.v1.ResponseHeader
+	6,  // 10: quorate.v1.HistoryResponse.changes:type_name -> quorate.v1.Change
+	3,  // 11: quorate.v1.Change.event:type_name -> quorate.v1.Event
+	9,  // 12: quorate.v1.VersionAtRequest.header:type_name -> quorate.v1.RequestHeader
+	11, // 13: quorate.v1.VersionAtResponse.header:type_name -> quorate.v1.ResponseHeader
+	1,  // 14: quorate.v1.WatchService.Watch:input_type -> quorate.v1.WatchRequest
+	4,  // 15: quorate.v1.WatchService.History:input_type -> quorate.v1.HistoryRequest
+	7,  // 16: quorate.v1.WatchService.VersionAt:input_type -> quorate.v1.VersionAtRequest
+	2,  // 17: quorate.v1.WatchService.Watch:output_type -> quorate.v1.WatchResponse
+	5,  // 18: quorate.v1.WatchService.History:output_type -> quorate.v1.HistoryResponse
+	8,  // 19: quorate.v1.WatchService.VersionAt:output_type -> quorate.v1.VersionAtResponse
+	17, // [17:20] is the sub-list for method output_type
+	14, // [14:17] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_quorate_v1_watch_proto_init() }
@@ -411,7 +762,7 @@ func file_quorate_v1_watch_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_v1_watch_proto_rawDesc), len(file_quorate_v1_watch_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   3,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

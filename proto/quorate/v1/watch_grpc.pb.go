@@ -19,7 +19,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	WatchService_Watch_FullMethodName = "/quorate.v1.WatchService/Watch"
+	WatchService_Watch_FullMethodName     = "/quorate.v1.WatchService/Watch"
+	WatchService_History_FullMethodName   = "/quorate.v1.WatchService/History"
+	WatchService_VersionAt_FullMethodName = "/quorate.v1.WatchService/VersionAt"
 )
 
 // WatchServiceClient is the client API for WatchService service.
@@ -33,6 +35,12 @@ type WatchServiceClient interface {
 	// past the watcher, and with ERROR_CODE_UNAVAILABLE if the node is cut off.
 	// To resume, on any node, ask for the changes since the last complete version.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
+	// History returns a page of the changes to a range of keys that are still in history,
+	// oldest first, each with its time and its credential.
+	History(ctx context.Context, in *HistoryRequest, opts ...grpc.CallOption) (*HistoryResponse, error)
+	// VersionAt returns the version at which the keys were as at a time. It fails with
+	// ERROR_CODE_COMPACTED if history does not reach back that far.
+	VersionAt(ctx context.Context, in *VersionAtRequest, opts ...grpc.CallOption) (*VersionAtResponse, error)
 }
 
 type watchServiceClient struct {
@@ -62,6 +70,26 @@ func (c *watchServiceClient) Watch(ctx context.Context, in *WatchRequest, opts .
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type WatchService_WatchClient = grpc.ServerStreamingClient[WatchResponse]
 
+func (c *watchServiceClient) History(ctx context.Context, in *HistoryRequest, opts ...grpc.CallOption) (*HistoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(HistoryResponse)
+	err := c.cc.Invoke(ctx, WatchService_History_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *watchServiceClient) VersionAt(ctx context.Context, in *VersionAtRequest, opts ...grpc.CallOption) (*VersionAtResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(VersionAtResponse)
+	err := c.cc.Invoke(ctx, WatchService_VersionAt_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // WatchServiceServer is the server API for WatchService service.
 // All implementations must embed UnimplementedWatchServiceServer
 // for forward compatibility.
@@ -73,6 +101,12 @@ type WatchServiceServer interface {
 	// past the watcher, and with ERROR_CODE_UNAVAILABLE if the node is cut off.
 	// To resume, on any node, ask for the changes since the last complete version.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
+	// History returns a page of the changes to a range of keys that are still in history,
+	// oldest first, each with its time and its credential.
+	History(context.Context, *HistoryRequest) (*HistoryResponse, error)
+	// VersionAt returns the version at which the keys were as at a time. It fails with
+	// ERROR_CODE_COMPACTED if history does not reach back that far.
+	VersionAt(context.Context, *VersionAtRequest) (*VersionAtResponse, error)
 	mustEmbedUnimplementedWatchServiceServer()
 }
 
@@ -85,6 +119,12 @@ type UnimplementedWatchServiceServer struct{}
 
 func (UnimplementedWatchServiceServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
 	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedWatchServiceServer) History(context.Context, *HistoryRequest) (*HistoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method History not implemented")
+}
+func (UnimplementedWatchServiceServer) VersionAt(context.Context, *VersionAtRequest) (*VersionAtResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method VersionAt not implemented")
 }
 func (UnimplementedWatchServiceServer) mustEmbedUnimplementedWatchServiceServer() {}
 func (UnimplementedWatchServiceServer) testEmbeddedByValue()                      {}
@@ -118,13 +158,58 @@ func _WatchService_Watch_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type WatchService_WatchServer = grpc.ServerStreamingServer[WatchResponse]
 
+func _WatchService_History_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(HistoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(WatchServiceServer).History(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: WatchService_History_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(WatchServiceServer).History(ctx, req.(*HistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _WatchService_VersionAt_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VersionAtRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(WatchServiceServer).VersionAt(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: WatchService_VersionAt_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(WatchServiceServer).VersionAt(ctx, req.(*VersionAtRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // WatchService_ServiceDesc is the grpc.ServiceDesc for WatchService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var WatchService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "quorate.v1.WatchService",
 	HandlerType: (*WatchServiceServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "History",
+			Handler:    _WatchService_History_Handler,
+		},
+		{
+			MethodName: "VersionAt",
+			Handler:    _WatchService_VersionAt_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Watch",

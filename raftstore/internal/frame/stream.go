@@ -25,7 +25,7 @@ func (w *Writer) Write(p []byte) (int, error) {
 		n := min(len(rest), cap(w.frame)-len(w.frame))
 		w.frame, rest = append(w.frame, rest[:n]...), rest[n:]
 		if len(w.frame) == cap(w.frame) {
-			if err := w.flush(); err != nil {
+			if err := w.writeFrame(); err != nil {
 				return len(p) - len(rest), err
 			}
 		}
@@ -36,14 +36,14 @@ func (w *Writer) Write(p []byte) (int, error) {
 // End marks the stream as complete.
 func (w *Writer) End() error {
 	if len(w.frame) > headerBytes {
-		if err := w.flush(); err != nil {
+		if err := w.writeFrame(); err != nil {
 			return err
 		}
 	}
-	return w.flush()
+	return w.writeFrame()
 }
 
-func (w *Writer) flush() error {
+func (w *Writer) writeFrame() error {
 	seal(w.frame)
 	_, err := w.w.Write(w.frame)
 	w.frame = w.frame[:headerBytes]

@@ -35,16 +35,54 @@ func (n *Network) connect(ctx context.Context, id string, upload bool) (net.Conn
 
 // connectAt dials an address, and makes sure that the node there is the one meant.
 func (n *Network) connectAt(ctx context.Context, address, id string, upload bool) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	g, err := n.greet(ctx, address, id, upload, mismatch)
+	if err != nil {
+		return nil, err
+	}
+	if _, measured := n.timing.RoundTrip(id); !measured { // a later one may have waited for a paused peer
+		n.timing.AddRoundTrip(id, g.roundTrip)
+	}
+	n.directory.Reached(g.theirs, address)
+	return g.conn, nil
+}
+
+// ExpectBlank fails unless the node that answers at an address has an id, and is blank.
+func (n *Network) ExpectBlank(ctx context.Context, address, id string) error {
+	g, err := n.greet(ctx, address, id, false, func(_, theirs *raftpb.Hello) error {
+		switch {
+		case theirs.Id != id:
+			return fmt.Errorf("another node (%q) answers there", theirs.Id)
+		case theirs.Cluster != "":
+			return errors.New("it has been a member, and is none now; to add it again, empty its data directory")
+		}
+		return nil
+	})
+	if err == nil {
+		g.conn.Close()
+	}
+	return err
+}
+
+// greeted is a connection on which both nodes have introduced themselves.
+type greeted struct {
+	conn      net.Conn
+	theirs    *raftpb.Hello
+	roundTrip time.Duration
+}
+
+// greet dials an address, and exchanges hellos. It hangs up if they fail a check.
+func (n *Network) greet(ctx context.Context, address, id string, upload bool, check func(ours, theirs *raftpb.Hello) error) (greeted, error) {
+	ctx, cancel := context.WithTimeout(ctx, n.timing.Connect(id))
 	defer cancel()
 	conn, err := n.dial(ctx, address)
 	if err != nil {
-		return nil, err
+		return greeted{}, err
 	}
 	keep := context.AfterFunc(ctx, func() { conn.Close() })
 
 	ours, theirs := n.directory.Hello(), new(raftpb.Hello)
 	ours.Recipient, ours.Upload = id, upload
+	began := time.Now()
 	if err = sendHello(conn, ours); err == nil {
 		err = receiveHello(conn, theirs)
 	}
@@ -52,26 +90,25 @@ func (n *Network) connectAt(ctx context.Context, address, id string, upload bool
 		err = errors.New("no answer to the handshake")
 	}
 	if err == nil {
-		err = mismatch(ours, theirs)
+		err = check(ours, theirs)
 	}
 	if err != nil {
 		conn.Close()
-		return nil, fmt.Errorf("%s: %w", address, err)
+		return greeted{}, fmt.Errorf("%s: %w", address, err)
 	}
-	n.directory.Reached(theirs, address)
-	return conn, nil
+	return greeted{conn, theirs, time.Since(began)}, nil
 }
 
 // admit is the other side of connect. It introduces this node even to a caller
 // that it turns away, which can then tell its operator why.
 func (n *Network) admit(conn net.Conn) (*raftpb.Hello, error) {
-	if err := conn.SetDeadline(time.Now().Add(connectTimeout)); err != nil {
+	if err := conn.SetDeadline(time.Now().Add(n.timing.Connect(""))); err != nil {
 		return nil, err
 	}
 	caller := new(raftpb.Hello)
 	if err := receiveHello(conn, caller); err != nil {
 		if errors.Is(err, errOtherProtocol) {
-			greetStranger(conn)
+			greetOtherProtocol(conn)
 		}
 		return nil, err
 	}
@@ -80,16 +117,16 @@ func (n *Network) admit(conn net.Conn) (*raftpb.Hello, error) {
 		return nil, err
 	}
 	if err := mismatch(caller, ours); err != nil {
-		n.directory.Mistaken(caller)
+		n.directory.Rejected(caller)
 		return nil, err
 	}
 	n.directory.CalledBy(caller, conn.RemoteAddr())
 	return caller, conn.SetDeadline(time.Time{})
 }
 
-// greetStranger lets a caller of another protocol see that it has the wrong port. It reads
+// greetOtherProtocol lets a caller of another protocol see that it has the wrong port. It reads
 // on for a while: closing with bytes unread resets the connection, and may lose the greeting.
-func greetStranger(conn net.Conn) {
+func greetOtherProtocol(conn net.Conn) {
 	if _, err := io.WriteString(conn, greeting); err == nil {
 		_, _ = io.CopyN(io.Discard, conn, maxHelloBytes) // until the caller hangs up
 	}

@@ -3,7 +3,6 @@ package peer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"net"
@@ -11,13 +10,11 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
-const (
-	connectTimeout = 2 * time.Second
-	// redialAfter is how long a failed dial stands for the calls that follow it.
-	redialAfter = 10 * time.Millisecond
-)
+// redialAfter is how long a failed dial stands for the calls that follow it.
+const redialAfter = 10 * time.Millisecond
 
 // ErrNotSent marks a call that certainly did not reach its peer.
 var ErrNotSent = errors.New("not reached")
@@ -30,6 +27,10 @@ type Lane int
 const (
 	Control Lane = iota
 	Bulk
+	// Clients' work for the leader has lanes of its own, so Raft never waits behind it. Reads are
+	// apart since a leader of the first release drops a connection on which their replies pile up.
+	Writes
+	Reads
 )
 
 // Directory knows who this node is, and where the others are.
@@ -42,14 +43,17 @@ type Directory interface {
 	Reached(hello *raftpb.Hello, address string)
 	// CalledBy is told how a node of this cluster introduced itself as it called.
 	CalledBy(hello *raftpb.Hello, from net.Addr)
-	// Mistaken is told of a caller that was turned away.
-	Mistaken(caller *raftpb.Hello)
+	// Rejected is told of a caller that was turned away.
+	Rejected(caller *raftpb.Hello)
 }
 
 // Handler serves the calls of other nodes.
 type Handler interface {
-	// Handle answers a request. Only an upload has a body.
+	// Handle answers a request. Only an upload has a body. It must not wait for anything to answer
+	// a heartbeat or a plain request for a report, since the connection's next request waits for it.
 	Handle(ctx context.Context, from string, req *raftpb.Request, body io.Reader) *raftpb.Response
+	// ReadsOnly reports whether forwarded work changes nothing, and so may be done twice.
+	ReadsOnly(work *raftpb.Forward) bool
 	// HungUp is told when a node's last connection has ended, and all its calls have returned.
 	HungUp(from string)
 }
@@ -59,8 +63,10 @@ type DialFunc func(ctx context.Context, address string) (net.Conn, error)
 
 // Network is one node's connections to the others.
 type Network struct {
+	self      string
 	directory Directory
 	dial      DialFunc
+	timing    *timing.Timing
 	ctx       context.Context
 	stop      context.CancelFunc
 
@@ -83,14 +89,10 @@ type dialing struct {
 	at   time.Time
 }
 
-// NewNetwork returns a Network that can call out. A nil dial means plain TCP.
-func NewNetwork(directory Directory, dial DialFunc) *Network {
-	if dial == nil {
-		dial = func(ctx context.Context, address string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", address)
-		}
-	}
-	n := &Network{directory: directory, dial: dial, dials: map[route]*dialing{}, calling: map[string]int{}}
+// NewNetwork returns the Network of the node with the id self, which can call out at once. It
+// takes its timeouts from t, and adds to t the round trips that it sees.
+func NewNetwork(self string, directory Directory, dial DialFunc, t *timing.Timing) *Network {
+	n := &Network{self: self, directory: directory, dial: dial, timing: t, dials: map[route]*dialing{}, calling: map[string]int{}}
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	return n
 }
@@ -103,48 +105,52 @@ func (n *Network) Close() {
 	n.tasks.Wait()
 }
 
-// Call sends req to a node and waits for its response. It sets the request's id,
-// so concurrent calls cannot share a request.
-func (n *Network) Call(ctx context.Context, to string, lane Lane, req *raftpb.Request) (*raftpb.Response, error) {
-	l, err := n.link(ctx, route{to, lane})
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrNotSent, err)
+// Connect opens the lanes to a node that an election and the next write need, and does not wait for
+// that. On a long link, to connect only when a leader has failed would double the time to replace it.
+func (n *Network) Connect(to string) {
+	for _, lane := range []Lane{Control, Bulk, Writes} {
+		_, _ = n.dialing(route{to, lane}) // it fails only if the Network is closed
 	}
-	return l.call(ctx, req)
 }
 
-func (n *Network) link(ctx context.Context, to route) (*link, error) {
+// dialing returns the attempt to use for a route.
+func (n *Network) dialing(to route) (*dialing, error) {
 	n.mu.Lock()
+	defer n.mu.Unlock()
 	if n.ctx.Err() != nil {
-		n.mu.Unlock()
 		return nil, net.ErrClosed
 	}
-	d := n.dials[to]
-	if d == nil || d.spent() {
-		d = &dialing{done: make(chan struct{})}
-		n.dials[to] = d
-		n.tasks.Go(func() { n.runLink(to.id, d) })
+	if d := n.dials[to]; d != nil && !d.stale() {
+		return d, nil
 	}
-	n.mu.Unlock()
-
-	select {
-	case <-d.done:
-		return d.link, d.err
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
+	d := &dialing{done: make(chan struct{})}
+	n.dials[to] = d
+	n.tasks.Go(func() { n.runLink(to, d) })
+	return d, nil
 }
 
-func (n *Network) runLink(id string, d *dialing) {
-	conn, err := n.connect(n.ctx, id, false)
+func (n *Network) runLink(to route, d *dialing) {
+	conn, err := n.connect(n.ctx, to.id, false)
 	if err != nil {
 		d.err, d.at = err, time.Now()
 		close(d.done)
 		return
 	}
-	d.link = newLink(n.ctx, conn)
+	d.link = newLink(n.ctx, conn, to.id, n.timing)
 	close(d.done)
-	d.link.run()
+	if d.link.run(); to.lane == Control && errors.Is(context.Cause(d.link.wire.ctx), errSilent) {
+		for _, lane := range []Lane{Bulk, Writes, Reads} { // which allow for large calls, and would take long to notice
+			n.hangUp(route{to.id, lane})
+		}
+	}
+}
+
+func (n *Network) hangUp(to route) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if d := n.dials[to]; d != nil && d.over() && d.err == nil {
+		d.link.wire.end(errSilent)
+	}
 }
 
 // forgetFailedDials lets the next call dial a node that has shown that it is back.
@@ -163,8 +169,8 @@ func (d *dialing) over() bool {
 	}
 }
 
-// spent reports whether it is time to dial again.
-func (d *dialing) spent() bool {
+// stale reports whether it is time to dial again.
+func (d *dialing) stale() bool {
 	if !d.over() {
 		return false
 	}

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -22,7 +23,7 @@ type node struct {
 	cluster, id, address, calls string
 
 	met, handled atomic.Int64
-	mistaken     chan string
+	rejected     chan string
 	held         chan struct{}  // hears of a call that says "hold", which is never answered
 	unread       chan io.Reader // gets the body of an upload that says "give up"
 }
@@ -36,13 +37,17 @@ func listen(t *testing.T) net.Listener {
 	return listener
 }
 
+func dialTCP(ctx context.Context, address string) (net.Conn, error) {
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
+}
+
 func start(t *testing.T, cluster, id, calls string) *node {
 	listener := listen(t)
 	n := &node{
 		cluster: cluster, id: id, address: listener.Addr().String(), calls: calls,
-		mistaken: make(chan string, 1), held: make(chan struct{}, 1), unread: make(chan io.Reader, 1),
+		rejected: make(chan string, 1), held: make(chan struct{}, 1), unread: make(chan io.Reader, 1),
 	}
-	n.Network = NewNetwork(n, nil)
+	n.Network = NewNetwork(id, n, dialTCP, timing.New(new(timing.Estimate)))
 	n.Serve(listener, n)
 	t.Cleanup(n.Close)
 	return n
@@ -52,7 +57,8 @@ func (n *node) Hello() *raftpb.Hello             { return &raftpb.Hello{Cluster:
 func (n *node) PeerAddresses(string) []string    { return strings.Fields(n.calls) }
 func (n *node) Reached(*raftpb.Hello, string)    { n.met.Add(1) }
 func (n *node) CalledBy(*raftpb.Hello, net.Addr) { n.met.Add(1) }
-func (n *node) Mistaken(caller *raftpb.Hello)    { n.mistaken <- caller.Id }
+func (n *node) Rejected(caller *raftpb.Hello)    { n.rejected <- caller.Id }
+func (n *node) ReadsOnly(*raftpb.Forward) bool   { return true }
 func (n *node) HungUp(string)                    {}
 
 func (n *node) Handle(ctx context.Context, from string, req *raftpb.Request, body io.Reader) *raftpb.Response {
@@ -100,7 +106,7 @@ func TestOnlyTheMemberThatWasMeantIsCalled(t *testing.T) {
 			stranger := start(t, who.cluster, who.id, "")
 			caller := start(t, "ours", "caller", stranger.address)
 			expectNotSent(t, caller, words)
-			if got := <-stranger.mistaken; got != "caller" {
+			if got := <-stranger.rejected; got != "caller" {
 				t.Errorf("the stranger was told of %q", got)
 			}
 			if caller.met.Load()+stranger.met.Load()+stranger.handled.Load() > 0 {
@@ -144,6 +150,20 @@ func TestACallOvertakesOneThatIsHeldWhichIsInDoubtWhenItsPeerGoes(t *testing.T) 
 	}
 	callee.Close()
 	if err := <-held; err == nil || errors.Is(err, ErrNotSent) {
+		t.Errorf("the call that had arrived: %v", err)
+	}
+}
+
+func TestACallToAConnectedNodeArrivesBeforeAnybodyWaitsForIt(t *testing.T) {
+	callee := start(t, "ours", "callee", "")
+	caller := start(t, "ours", "caller", callee.address)
+	if _, err := caller.say(t.Context(), "hello"); err != nil {
+		t.Fatal(err)
+	}
+	pending := caller.Start("callee", Control, saying("hold"))
+	<-callee.held
+	callee.Close()
+	if _, err := pending.Wait(t.Context()); errors.Is(err, ErrNotSent) {
 		t.Errorf("the call that had arrived: %v", err)
 	}
 }

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
 )
 
@@ -21,23 +19,31 @@ const (
 
 // Serve starts to answer calls on the listener, which it closes with the Network.
 func (n *Network) Serve(listener net.Listener, handler Handler) {
-	listener = netutil.LimitListener(listener, maxConnections)
 	n.tasks.Go(func() {
 		<-n.ctx.Done()
 		listener.Close()
 	})
-	n.tasks.Go(func() {
-		for n.ctx.Err() == nil {
-			switch conn, err := listener.Accept(); {
-			case err == nil:
-				n.tasks.Go(func() { n.serveConn(conn, handler) })
-			case errors.Is(err, net.ErrClosed):
-				return
-			default:
-				time.Sleep(acceptPause) // most likely out of file descriptors
-			}
+	n.tasks.Go(func() { n.accept(listener, handler) })
+}
+
+// accept serves a bounded number of connections. netutil.LimitListener would hide their sockets.
+func (n *Network) accept(listener net.Listener, handler Handler) {
+	slots := make(chan struct{}, maxConnections)
+	for n.ctx.Err() == nil {
+		slots <- struct{}{}
+		switch conn, err := listener.Accept(); {
+		case err == nil:
+			n.tasks.Go(func() {
+				n.serveConn(conn, handler)
+				<-slots
+			})
+		case errors.Is(err, net.ErrClosed):
+			return
+		default:
+			time.Sleep(acceptPause) // most likely out of file descriptors
+			<-slots
 		}
-	})
+	}
 }
 
 func (n *Network) serveConn(conn net.Conn, handler Handler) {
@@ -56,18 +62,30 @@ func (n *Network) serveConn(conn net.Conn, handler Handler) {
 	n.countCalling(caller.Id, +1)
 	var handlers sync.WaitGroup
 	slots := make(chan struct{}, maxHandlers)
-	w := newWire(n.ctx, conn)
+	w := newWire(n.ctx, conn, caller.Id, n.timing)
+	reply := func(req *raftpb.Request, resp *raftpb.Response) error {
+		resp.Id = req.Id
+		return w.send(resp, len(slots))
+	}
+	clients := newForwarded(w, caller.Id, handler, n.timing, reply)
+	answer := func(req *raftpb.Request) error {
+		if req.GetForward() != nil {
+			return clients.answer(req)
+		}
+		return reply(req, handler.Handle(w.ctx, caller.Id, req, nil))
+	}
 	w.run(func() error {
 		req := new(raftpb.Request)
 		if err := w.receive(req); err != nil {
 			return err
 		}
+		if fromMemory(req) {
+			return answer(req) // so heartbeats are taken in order, and wait for no other goroutine
+		}
 		slots <- struct{}{}
 		handlers.Go(func() {
 			defer func() { <-slots }()
-			resp := handler.Handle(w.ctx, caller.Id, req, nil)
-			resp.Id = req.Id
-			if err := w.send(resp); err != nil {
+			if err := answer(req); err != nil {
 				w.end(err)
 			}
 		})

@@ -10,13 +10,14 @@ import (
 
 	"github.com/quorate-kv/quorate/raftstore/internal/frame"
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 const (
-	// digestTimeout is how long the recipient of an upload may work on it before it answers.
-	digestTimeout = 5 * time.Minute
-	// pulseInterval is how often it says meanwhile that it is still there.
-	pulseInterval = silenceLimit / 5
+	// installTimeout is how long the recipient of an upload may work on it before it answers.
+	installTimeout = 5 * time.Minute
+	// keepAliveInterval is how often it says meanwhile that it is still there.
+	keepAliveInterval = timing.MinCall / 5
 )
 
 // Upload sends req with a body of any length, on a connection of its own. It
@@ -29,19 +30,19 @@ func (n *Network) Upload(ctx context.Context, to string, req *raftpb.Request, bo
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 
-	if err := frame.Write(moving{conn}, req); err != nil {
+	if err := frame.Write(n.withDeadlines(conn), req); err != nil {
 		return nil, err
 	}
-	chunks := frame.NewWriter(moving{conn})
+	chunks := frame.NewWriter(n.withDeadlines(conn))
 	if _, err := io.Copy(chunks, body); err != nil {
 		return nil, err
 	}
 	if err := chunks.End(); err != nil {
 		return nil, err
 	}
-	for sent := time.Now(); time.Since(sent) < digestTimeout; {
+	for sent := time.Now(); time.Since(sent) < installTimeout; {
 		resp := new(raftpb.Response)
-		if err := frame.Read(moving{conn}, resp, maxFrameBytes); err != nil || !resp.Pending {
+		if err := frame.Read(n.withDeadlines(conn), resp, maxFrameBytes); err != nil || !resp.Pending {
 			return resp, err
 		}
 	}
@@ -50,30 +51,30 @@ func (n *Network) Upload(ctx context.Context, to string, req *raftpb.Request, bo
 
 func (n *Network) serveUpload(conn net.Conn, from string, handler Handler) {
 	req := new(raftpb.Request)
-	if frame.Read(moving{conn}, req, maxFrameBytes) != nil {
+	if frame.Read(n.withDeadlines(conn), req, maxFrameBytes) != nil {
 		return
 	}
-	body := frame.NewReader(moving{conn})
-	lent := &loan{body: body}
-	stop := pulse(conn)
-	resp := handler.Handle(n.ctx, from, req, lent)
-	lent.recall()
+	body := frame.NewReader(heardReader{n.withDeadlines(conn), from, n.timing})
+	revocable := &revocableReader{body: body}
+	stop := keepAlive(conn)
+	resp := handler.Handle(n.ctx, from, req, revocable)
+	revocable.revoke()
 	// The sender reads the response only once it has sent everything.
 	_, err := io.Copy(io.Discard, body)
 	if stop(); err == nil {
-		_ = frame.Write(moving{conn}, resp) // if this is lost, the sender tries again
+		_ = frame.Write(n.withDeadlines(conn), resp) // if this is lost, the sender tries again
 	}
 }
 
-// pulse says on conn that a response is pending, until stop is called. Its writes have no
+// keepAlive says on conn that a response is pending, until stop is called. Its writes have no
 // deadline before that, as nobody reads them while the body is being sent.
-func pulse(conn net.Conn) (stop func()) {
-	var pulsing sync.WaitGroup
+func keepAlive(conn net.Conn) (stop func()) {
+	var sending sync.WaitGroup
 	stopped := make(chan struct{})
-	pulsing.Go(func() {
+	sending.Go(func() {
 		for err := error(nil); err == nil; err = frame.Write(conn, &raftpb.Response{Pending: true}) {
 			select {
-			case <-time.After(pulseInterval):
+			case <-time.After(keepAliveInterval):
 			case <-stopped:
 				return
 			}
@@ -81,46 +82,51 @@ func pulse(conn net.Conn) (stop func()) {
 	})
 	return func() {
 		close(stopped)
-		_ = conn.SetWriteDeadline(time.Now().Add(silenceLimit)) // it fails only if conn is closed
-		pulsing.Wait()
+		_ = conn.SetWriteDeadline(time.Now().Add(timing.MinCall)) // it fails only if conn is closed
+		sending.Wait()
 	}
 }
 
-// loan is a body that can be taken back. A handler that gives up, as when its node's disk
-// fails, may have passed the body to a goroutine that still reads it.
-type loan struct {
+// revocableReader is a body that can be taken back. A handler that gives up, as when its node's
+// disk fails, may have passed the body to a goroutine that still reads it.
+type revocableReader struct {
 	mu   sync.Mutex
-	body io.Reader // nil once recalled
+	body io.Reader // nil once revoked
 }
 
-func (l *loan) Read(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.body == nil {
+func (r *revocableReader) Read(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.body == nil {
 		return 0, net.ErrClosed
 	}
-	return l.body.Read(p)
+	return r.body.Read(p)
 }
 
-func (l *loan) recall() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.body = nil
+func (r *revocableReader) revoke() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.body = nil
 }
 
-// moving gives each read and write of a connection a deadline of its own.
-type moving struct{ conn net.Conn }
+// deadlineConn gives each read and write of a connection a deadline of its own.
+type deadlineConn struct {
+	conn   net.Conn
+	timing *timing.Timing
+}
 
-func (m moving) Read(p []byte) (int, error) {
-	if err := m.conn.SetReadDeadline(time.Now().Add(silenceLimit)); err != nil {
+func (n *Network) withDeadlines(conn net.Conn) deadlineConn { return deadlineConn{conn, n.timing} }
+
+func (c deadlineConn) Read(p []byte) (int, error) {
+	if err := c.conn.SetReadDeadline(time.Now().Add(c.timing.Call(0))); err != nil {
 		return 0, err
 	}
-	return m.conn.Read(p)
+	return c.conn.Read(p)
 }
 
-func (m moving) Write(p []byte) (int, error) {
-	if err := m.conn.SetWriteDeadline(time.Now().Add(silenceLimit)); err != nil {
+func (c deadlineConn) Write(p []byte) (int, error) {
+	if err := c.conn.SetWriteDeadline(time.Now().Add(c.timing.Call(len(p)))); err != nil {
 		return 0, err
 	}
-	return m.conn.Write(p)
+	return c.conn.Write(p)
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/raftstore/internal/raftpb"
+	"github.com/quorate-kv/quorate/raftstore/internal/timing"
 )
 
 func TestAnUploadArrivesWholeOrFails(t *testing.T) {
@@ -73,20 +74,20 @@ func TestAnUploadWaitsForASlowRecipientAndNotForOneThatIsGone(t *testing.T) {
 		want                    error
 		within                  time.Duration
 	}{
-		"slow":     {before: silenceLimit / 2, after: time.Minute, vanishes: time.Hour, within: time.Minute + silenceLimit},
-		"vanished": {after: time.Minute, vanishes: time.Second / 2, want: os.ErrDeadlineExceeded, within: silenceLimit},
-		"stuck":    {after: 2 * digestTimeout, vanishes: time.Hour, want: os.ErrDeadlineExceeded, within: digestTimeout + pulseInterval},
+		"slow":     {before: timing.MinCall / 2, after: time.Minute, vanishes: time.Hour, within: time.Minute + timing.MinCall},
+		"vanished": {after: time.Minute, vanishes: time.Second / 2, want: os.ErrDeadlineExceeded, within: timing.MinCall},
+		"stuck":    {after: 2 * installTimeout, vanishes: time.Hour, want: os.ErrDeadlineExceeded, within: installTimeout + keepAliveInterval},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				callee := slowNode{&node{cluster: "ours", id: "callee"}, c.before, c.after}
-				callee.Network = NewNetwork(callee, nil)
+				callee.Network = NewNetwork("callee", callee, nil, timing.New(new(timing.Estimate)))
 				defer callee.Close()
-				caller := NewNetwork(&node{cluster: "ours", id: "caller", calls: "pipe"}, func(context.Context, string) (net.Conn, error) {
+				caller := NewNetwork("caller", &node{cluster: "ours", id: "caller", calls: "pipe"}, func(context.Context, string) (net.Conn, error) {
 					near, far := net.Pipe()
 					callee.tasks.Go(func() { callee.serveConn(vanishing{far, time.Now().Add(c.vanishes)}, callee) })
 					return near, nil
-				})
+				}, timing.New(new(timing.Estimate)))
 				defer caller.Close()
 
 				began := time.Now()

@@ -26,7 +26,7 @@ type Batch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The batch format. A node stops at one that it does not know.
 	Format uint32 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
-	// When the leader proposed it. Unset on the marker that opens a term.
+	// When the leader proposed it. Unset on a leader's first entry in its term.
 	Stamp *Stamp `protobuf:"bytes,2,opt,name=stamp,proto3" json:"stamp,omitempty"`
 	// An index that the leader knew to be committed.
 	Committed uint64 `protobuf:"varint,3,opt,name=committed,proto3" json:"committed,omitempty"`
@@ -240,7 +240,8 @@ func (x *SnapshotMeta) GetConfigurationIndex() uint64 {
 	return 0
 }
 
-// Ballot is a node's term and vote, which are stored together.
+// Ballot is the hard state: a node's term and vote, which are stored together. Go code calls
+// it HardState.
 type Ballot struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The node's current term.
@@ -304,6 +305,133 @@ func (x *Ballot) GetCandidate() []byte {
 	return nil
 }
 
+// Watermark is how far the other files of a data directory are known to have come.
+type Watermark struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The node that wrote it.
+	Node string `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	// That node's cluster.
+	Cluster string `protobuf:"bytes,2,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	// The meta page of the last transaction that raft.db had made durable.
+	Meta []byte `protobuf:"bytes,3,opt,name=meta,proto3" json:"meta,omitempty"`
+	// The last index of the log after that transaction.
+	LastIndex uint64 `protobuf:"varint,4,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
+	// The term at that index.
+	LastTerm uint64 `protobuf:"varint,5,opt,name=last_term,json=lastTerm,proto3" json:"last_term,omitempty"`
+	// The stored hard state after that transaction.
+	HardState []byte `protobuf:"bytes,6,opt,name=hard_state,json=hardState,proto3" json:"hard_state,omitempty"`
+	// The last log entry that the snapshot covered.
+	SnapshotIndex uint64 `protobuf:"varint,7,opt,name=snapshot_index,json=snapshotIndex,proto3" json:"snapshot_index,omitempty"`
+	// The segment that holds the last write which the segment log had made durable.
+	Segment uint64 `protobuf:"varint,8,opt,name=segment,proto3" json:"segment,omitempty"`
+	// Where that write ends in its segment.
+	SegmentEnd int64 `protobuf:"varint,9,opt,name=segment_end,json=segmentEnd,proto3" json:"segment_end,omitempty"`
+	// The last index of the segment log after that write.
+	SegmentLastIndex uint64 `protobuf:"varint,10,opt,name=segment_last_index,json=segmentLastIndex,proto3" json:"segment_last_index,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *Watermark) Reset() {
+	*x = Watermark{}
+	mi := &file_disk_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Watermark) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Watermark) ProtoMessage() {}
+
+func (x *Watermark) ProtoReflect() protoreflect.Message {
+	mi := &file_disk_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Watermark.ProtoReflect.Descriptor instead.
+func (*Watermark) Descriptor() ([]byte, []int) {
+	return file_disk_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Watermark) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Watermark) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *Watermark) GetMeta() []byte {
+	if x != nil {
+		return x.Meta
+	}
+	return nil
+}
+
+func (x *Watermark) GetLastIndex() uint64 {
+	if x != nil {
+		return x.LastIndex
+	}
+	return 0
+}
+
+func (x *Watermark) GetLastTerm() uint64 {
+	if x != nil {
+		return x.LastTerm
+	}
+	return 0
+}
+
+func (x *Watermark) GetHardState() []byte {
+	if x != nil {
+		return x.HardState
+	}
+	return nil
+}
+
+func (x *Watermark) GetSnapshotIndex() uint64 {
+	if x != nil {
+		return x.SnapshotIndex
+	}
+	return 0
+}
+
+func (x *Watermark) GetSegment() uint64 {
+	if x != nil {
+		return x.Segment
+	}
+	return 0
+}
+
+func (x *Watermark) GetSegmentEnd() int64 {
+	if x != nil {
+		return x.SegmentEnd
+	}
+	return 0
+}
+
+func (x *Watermark) GetSegmentLastIndex() uint64 {
+	if x != nil {
+		return x.SegmentLastIndex
+	}
+	return 0
+}
+
 // Progress opens the body of a snapshot. The state machine's own bytes follow it.
 type Progress struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -317,7 +445,7 @@ type Progress struct {
 
 func (x *Progress) Reset() {
 	*x = Progress{}
-	mi := &file_disk_proto_msgTypes[4]
+	mi := &file_disk_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -329,7 +457,7 @@ func (x *Progress) String() string {
 func (*Progress) ProtoMessage() {}
 
 func (x *Progress) ProtoReflect() protoreflect.Message {
-	mi := &file_disk_proto_msgTypes[4]
+	mi := &file_disk_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -342,7 +470,7 @@ func (x *Progress) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Progress.ProtoReflect.Descriptor instead.
 func (*Progress) Descriptor() ([]byte, []int) {
-	return file_disk_proto_rawDescGZIP(), []int{4}
+	return file_disk_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Progress) GetIndex() uint64 {
@@ -383,7 +511,22 @@ const file_disk_proto_rawDesc = "" +
 	"\x06Ballot\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x1b\n" +
 	"\tvote_term\x18\x02 \x01(\x04R\bvoteTerm\x12\x1c\n" +
-	"\tcandidate\x18\x03 \x01(\fR\tcandidate\"N\n" +
+	"\tcandidate\x18\x03 \x01(\fR\tcandidate\"\xb8\x02\n" +
+	"\tWatermark\x12\x12\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12\x18\n" +
+	"\acluster\x18\x02 \x01(\tR\acluster\x12\x12\n" +
+	"\x04meta\x18\x03 \x01(\fR\x04meta\x12\x1d\n" +
+	"\n" +
+	"last_index\x18\x04 \x01(\x04R\tlastIndex\x12\x1b\n" +
+	"\tlast_term\x18\x05 \x01(\x04R\blastTerm\x12\x1d\n" +
+	"\n" +
+	"hard_state\x18\x06 \x01(\fR\thardState\x12%\n" +
+	"\x0esnapshot_index\x18\a \x01(\x04R\rsnapshotIndex\x12\x18\n" +
+	"\asegment\x18\b \x01(\x04R\asegment\x12\x1f\n" +
+	"\vsegment_end\x18\t \x01(\x03R\n" +
+	"segmentEnd\x12,\n" +
+	"\x12segment_last_index\x18\n" +
+	" \x01(\x04R\x10segmentLastIndex\"N\n" +
 	"\bProgress\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12,\n" +
 	"\x05stamp\x18\x02 \x01(\v2\x16.quorate.raft.v1.StampR\x05stampB9Z7github.com/quorate-kv/quorate/raftstore/internal/raftpbb\x06proto3"
@@ -400,13 +543,14 @@ func file_disk_proto_rawDescGZIP() []byte {
 	return file_disk_proto_rawDescData
 }
 
-var file_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_disk_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_disk_proto_goTypes = []any{
 	(*Batch)(nil),        // 0: quorate.raft.v1.Batch
 	(*Stamp)(nil),        // 1: quorate.raft.v1.Stamp
 	(*SnapshotMeta)(nil), // 2: quorate.raft.v1.SnapshotMeta
 	(*Ballot)(nil),       // 3: quorate.raft.v1.Ballot
-	(*Progress)(nil),     // 4: quorate.raft.v1.Progress
+	(*Watermark)(nil),    // 4: quorate.raft.v1.Watermark
+	(*Progress)(nil),     // 5: quorate.raft.v1.Progress
 }
 var file_disk_proto_depIdxs = []int32{
 	1, // 0: quorate.raft.v1.Batch.stamp:type_name -> quorate.raft.v1.Stamp
@@ -429,7 +573,7 @@ func file_disk_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_disk_proto_rawDesc), len(file_disk_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

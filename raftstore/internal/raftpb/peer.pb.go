@@ -194,11 +194,12 @@ type Request struct {
 	//	*Request_Append
 	//	*Request_Vote
 	//	*Request_Install
-	//	*Request_TakeOver
+	//	*Request_TimeoutNow
 	//	*Request_Report
 	//	*Request_ReadIndex
 	//	*Request_Forward
 	//	*Request_Question
+	//	*Request_Probe
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -275,10 +276,10 @@ func (x *Request) GetInstall() *Install {
 	return nil
 }
 
-func (x *Request) GetTakeOver() uint64 {
+func (x *Request) GetTimeoutNow() uint64 {
 	if x != nil {
-		if x, ok := x.Kind.(*Request_TakeOver); ok {
-			return x.TakeOver
+		if x, ok := x.Kind.(*Request_TimeoutNow); ok {
+			return x.TimeoutNow
 		}
 	}
 	return 0
@@ -320,6 +321,15 @@ func (x *Request) GetQuestion() *Forward {
 	return nil
 }
 
+func (x *Request) GetProbe() bool {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Probe); ok {
+			return x.Probe
+		}
+	}
+	return false
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
@@ -339,9 +349,9 @@ type Request_Install struct {
 	Install *Install `protobuf:"bytes,4,opt,name=install,proto3,oneof"`
 }
 
-type Request_TakeOver struct {
-	// The leader of this term asks the recipient to take over.
-	TakeOver uint64 `protobuf:"varint,5,opt,name=take_over,json=takeOver,proto3,oneof"`
+type Request_TimeoutNow struct {
+	// Raft's TimeoutNow: the leader of this term asks the recipient to campaign at once.
+	TimeoutNow uint64 `protobuf:"varint,5,opt,name=timeout_now,json=timeoutNow,proto3,oneof"`
 }
 
 type Request_Report struct {
@@ -364,13 +374,18 @@ type Request_Question struct {
 	Question *Forward `protobuf:"bytes,9,opt,name=question,proto3,oneof"`
 }
 
+type Request_Probe struct {
+	// Asks for a Report, once the recipient has tried its disk.
+	Probe bool `protobuf:"varint,10,opt,name=probe,proto3,oneof"`
+}
+
 func (*Request_Append) isRequest_Kind() {}
 
 func (*Request_Vote) isRequest_Kind() {}
 
 func (*Request_Install) isRequest_Kind() {}
 
-func (*Request_TakeOver) isRequest_Kind() {}
+func (*Request_TimeoutNow) isRequest_Kind() {}
 
 func (*Request_Report) isRequest_Kind() {}
 
@@ -379,6 +394,8 @@ func (*Request_ReadIndex) isRequest_Kind() {}
 func (*Request_Forward) isRequest_Kind() {}
 
 func (*Request_Question) isRequest_Kind() {}
+
+func (*Request_Probe) isRequest_Kind() {}
 
 // Append replicates entries or, with none, the commit index.
 type Append struct {
@@ -394,7 +411,13 @@ type Append struct {
 	// The leader's commit index.
 	Commit uint64 `protobuf:"varint,5,opt,name=commit,proto3" json:"commit,omitempty"`
 	// The leader's clock as it sent this. Unset until it has one.
-	Clock         *Stamp `protobuf:"bytes,6,opt,name=clock,proto3" json:"clock,omitempty"`
+	Clock *Stamp `protobuf:"bytes,6,opt,name=clock,proto3" json:"clock,omitempty"`
+	// In a heartbeat: the round trip that the leader has measured to the recipient.
+	RoundTripUs int64 `protobuf:"varint,7,opt,name=round_trip_us,json=roundTripUs,proto3" json:"round_trip_us,omitempty"`
+	// In a heartbeat: how long a write takes on the slowest disk that the leader knows of.
+	SlowestWriteUs int64 `protobuf:"varint,8,opt,name=slowest_write_us,json=slowestWriteUs,proto3" json:"slowest_write_us,omitempty"`
+	// In a heartbeat: the next one is sent within this time. The first release says 0.
+	IntervalUs    int64 `protobuf:"varint,9,opt,name=interval_us,json=intervalUs,proto3" json:"interval_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -471,6 +494,27 @@ func (x *Append) GetClock() *Stamp {
 	return nil
 }
 
+func (x *Append) GetRoundTripUs() int64 {
+	if x != nil {
+		return x.RoundTripUs
+	}
+	return 0
+}
+
+func (x *Append) GetSlowestWriteUs() int64 {
+	if x != nil {
+		return x.SlowestWriteUs
+	}
+	return 0
+}
+
+func (x *Append) GetIntervalUs() int64 {
+	if x != nil {
+		return x.IntervalUs
+	}
+	return 0
+}
+
 // LogEntry is an entry of an Append. Its index follows from its position.
 type LogEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -538,7 +582,7 @@ func (x *LogEntry) GetData() []byte {
 // Vote asks for a vote.
 type Vote struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The term that the candidate stands in.
+	// The term that the candidate campaigns in.
 	Term uint64 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
 	// The candidate's last index.
 	LastIndex uint64 `protobuf:"varint,2,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
@@ -546,8 +590,12 @@ type Vote struct {
 	LastTerm uint64 `protobuf:"varint,3,opt,name=last_term,json=lastTerm,proto3" json:"last_term,omitempty"`
 	// Only ask whether the vote would be granted.
 	PreVote bool `protobuf:"varint,4,opt,name=pre_vote,json=preVote,proto3" json:"pre_vote,omitempty"`
-	// Vote even if a leader is known.
-	TakeOver      bool `protobuf:"varint,5,opt,name=take_over,json=takeOver,proto3" json:"take_over,omitempty"`
+	// Vote even if a leader is known, as in a leadership transfer.
+	LeadershipTransfer bool `protobuf:"varint,5,opt,name=leadership_transfer,json=leadershipTransfer,proto3" json:"leadership_transfer,omitempty"`
+	// The voters, as the candidate knows them. The first release sends none.
+	Voters []string `protobuf:"bytes,6,rep,name=voters,proto3" json:"voters,omitempty"`
+	// How long a write takes on the candidate's disk.
+	WriteUs       int64 `protobuf:"varint,7,opt,name=write_us,json=writeUs,proto3" json:"write_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -610,11 +658,25 @@ func (x *Vote) GetPreVote() bool {
 	return false
 }
 
-func (x *Vote) GetTakeOver() bool {
+func (x *Vote) GetLeadershipTransfer() bool {
 	if x != nil {
-		return x.TakeOver
+		return x.LeadershipTransfer
 	}
 	return false
+}
+
+func (x *Vote) GetVoters() []string {
+	if x != nil {
+		return x.Voters
+	}
+	return nil
+}
+
+func (x *Vote) GetWriteUs() int64 {
+	if x != nil {
+		return x.WriteUs
+	}
+	return 0
 }
 
 // Install announces a snapshot.
@@ -687,7 +749,17 @@ type Forward struct {
 	// What kind of work.
 	Op uint32 `protobuf:"varint,1,opt,name=op,proto3" json:"op,omitempty"`
 	// Its argument.
-	Body          []byte `protobuf:"bytes,2,opt,name=body,proto3" json:"body,omitempty"`
+	Body []byte `protobuf:"bytes,2,opt,name=body,proto3" json:"body,omitempty"`
+	// The tenant whose work it is. The first release sends none of these fields, and ignores them.
+	Tenant int64 `protobuf:"varint,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The credential in that tenant.
+	Credential int64 `protobuf:"varint,4,opt,name=credential,proto3" json:"credential,omitempty"`
+	// The client's connection, by the sender's numbering.
+	Connection uint64 `protobuf:"varint,5,opt,name=connection,proto3" json:"connection,omitempty"`
+	// Whether it is in the reserved lane.
+	Reserved bool `protobuf:"varint,6,opt,name=reserved,proto3" json:"reserved,omitempty"`
+	// What it costs, in operations on one key.
+	Cost          uint32 `protobuf:"varint,7,opt,name=cost,proto3" json:"cost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -736,6 +808,41 @@ func (x *Forward) GetBody() []byte {
 	return nil
 }
 
+func (x *Forward) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
+	}
+	return 0
+}
+
+func (x *Forward) GetCredential() int64 {
+	if x != nil {
+		return x.Credential
+	}
+	return 0
+}
+
+func (x *Forward) GetConnection() uint64 {
+	if x != nil {
+		return x.Connection
+	}
+	return 0
+}
+
+func (x *Forward) GetReserved() bool {
+	if x != nil {
+		return x.Reserved
+	}
+	return false
+}
+
+func (x *Forward) GetCost() uint32 {
+	if x != nil {
+		return x.Cost
+	}
+	return 0
+}
+
 // Response answers a Request.
 type Response struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -745,8 +852,8 @@ type Response struct {
 	Failure Failure `protobuf:"varint,2,opt,name=failure,proto3,enum=quorate.raft.v1.Failure" json:"failure,omitempty"`
 	// The cause of the failure.
 	Message string `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
-	// For Raft's calls: the verdict.
-	Verdict *Verdict `protobuf:"bytes,4,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	// For Raft's calls: the result.
+	Result *Verdict `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
 	// For report: the report.
 	Report *Report `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
 	// For read_index: the index.
@@ -810,9 +917,9 @@ func (x *Response) GetMessage() string {
 	return ""
 }
 
-func (x *Response) GetVerdict() *Verdict {
+func (x *Response) GetResult() *Verdict {
 	if x != nil {
-		return x.Verdict
+		return x.Result
 	}
 	return nil
 }
@@ -845,7 +952,7 @@ func (x *Response) GetPending() bool {
 	return false
 }
 
-// Verdict answers one of Raft's calls.
+// Verdict is the result of one of Raft's calls. Go code calls it Result.
 type Verdict struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The recipient's term.
@@ -857,7 +964,13 @@ type Verdict struct {
 	// For Append: the logs do not match yet, so try earlier entries at once.
 	Mismatch bool `protobuf:"varint,4,opt,name=mismatch,proto3" json:"mismatch,omitempty"`
 	// For Append: a read or a watch on the recipient waits for the next commit.
-	Waiting       bool `protobuf:"varint,5,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	Waiting bool `protobuf:"varint,5,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	// For Append: the recipient's files have been deleted, so what it accepts is not durable.
+	FilesMissing bool `protobuf:"varint,6,opt,name=files_missing,json=filesMissing,proto3" json:"files_missing,omitempty"`
+	// For a heartbeat: how long a write takes on the recipient's disk.
+	WriteUs int64 `protobuf:"varint,7,opt,name=write_us,json=writeUs,proto3" json:"write_us,omitempty"`
+	// For Append: how many entries the recipient already knew to be committed, and had yet to apply.
+	Unapplied     uint64 `protobuf:"varint,8,opt,name=unapplied,proto3" json:"unapplied,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -927,6 +1040,27 @@ func (x *Verdict) GetWaiting() bool {
 	return false
 }
 
+func (x *Verdict) GetFilesMissing() bool {
+	if x != nil {
+		return x.FilesMissing
+	}
+	return false
+}
+
+func (x *Verdict) GetWriteUs() int64 {
+	if x != nil {
+		return x.WriteUs
+	}
+	return 0
+}
+
+func (x *Verdict) GetUnapplied() uint64 {
+	if x != nil {
+		return x.Unapplied
+	}
+	return 0
+}
+
 // Report is a node's state at a moment after it was asked.
 type Report struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -942,10 +1076,35 @@ type Report struct {
 	Clock *Stamp `protobuf:"bytes,5,opt,name=clock,proto3" json:"clock,omitempty"`
 	// Whether it believes that there is no live leader.
 	Leaderless bool `protobuf:"varint,6,opt,name=leaderless,proto3" json:"leaderless,omitempty"`
-	// Whether it could stand for election now.
+	// Whether it could campaign now.
 	Eligible bool `protobuf:"varint,7,opt,name=eligible,proto3" json:"eligible,omitempty"`
 	// Whether it leads, and the node that asked is none of its members.
-	Stranger      bool `protobuf:"varint,8,opt,name=stranger,proto3" json:"stranger,omitempty"`
+	NotMember bool `protobuf:"varint,8,opt,name=not_member,json=notMember,proto3" json:"not_member,omitempty"`
+	// The last index of the entries that it is writing to its log, or 0. A leader sends
+	// them meanwhile.
+	Appending uint64 `protobuf:"varint,9,opt,name=appending,proto3" json:"appending,omitempty"`
+	// Whether it withholds its vote, as it may have lost the end of its log.
+	Abstaining bool `protobuf:"varint,10,opt,name=abstaining,proto3" json:"abstaining,omitempty"`
+	// Whether its files have been deleted under it.
+	FilesMissing bool `protobuf:"varint,11,opt,name=files_missing,json=filesMissing,proto3" json:"files_missing,omitempty"`
+	// How long a write takes on its disk. The first release says 0.
+	WriteUs int64 `protobuf:"varint,12,opt,name=write_us,json=writeUs,proto3" json:"write_us,omitempty"`
+	// Whether its own log makes it a member without a vote.
+	Learner bool `protobuf:"varint,13,opt,name=learner,proto3" json:"learner,omitempty"`
+	// If its disk counts as hung: for how long.
+	HungUs int64 `protobuf:"varint,14,opt,name=hung_us,json=hungUs,proto3" json:"hung_us,omitempty"`
+	// Whether its disk has been idle for so long that only a probe can tell how it is.
+	Idle bool `protobuf:"varint,15,opt,name=idle,proto3" json:"idle,omitempty"`
+	// Whether it has been elected, and has yet to commit its first entry and set the clock.
+	TakingOver bool `protobuf:"varint,16,opt,name=taking_over,json=takingOver,proto3" json:"taking_over,omitempty"`
+	// The member to which its round trip is the longest.
+	Farthest string `protobuf:"bytes,17,opt,name=farthest,proto3" json:"farthest,omitempty"`
+	// That round trip.
+	RoundTripUs int64 `protobuf:"varint,18,opt,name=round_trip_us,json=roundTripUs,proto3" json:"round_trip_us,omitempty"`
+	// If it leads, and an entry has taken too long to commit: how long.
+	StuckUs int64 `protobuf:"varint,19,opt,name=stuck_us,json=stuckUs,proto3" json:"stuck_us,omitempty"`
+	// The candidate that it last voted for, unless it has known a leader since.
+	VotedFor      string `protobuf:"bytes,20,opt,name=voted_for,json=votedFor,proto3" json:"voted_for,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1029,11 +1188,95 @@ func (x *Report) GetEligible() bool {
 	return false
 }
 
-func (x *Report) GetStranger() bool {
+func (x *Report) GetNotMember() bool {
 	if x != nil {
-		return x.Stranger
+		return x.NotMember
 	}
 	return false
+}
+
+func (x *Report) GetAppending() uint64 {
+	if x != nil {
+		return x.Appending
+	}
+	return 0
+}
+
+func (x *Report) GetAbstaining() bool {
+	if x != nil {
+		return x.Abstaining
+	}
+	return false
+}
+
+func (x *Report) GetFilesMissing() bool {
+	if x != nil {
+		return x.FilesMissing
+	}
+	return false
+}
+
+func (x *Report) GetWriteUs() int64 {
+	if x != nil {
+		return x.WriteUs
+	}
+	return 0
+}
+
+func (x *Report) GetLearner() bool {
+	if x != nil {
+		return x.Learner
+	}
+	return false
+}
+
+func (x *Report) GetHungUs() int64 {
+	if x != nil {
+		return x.HungUs
+	}
+	return 0
+}
+
+func (x *Report) GetIdle() bool {
+	if x != nil {
+		return x.Idle
+	}
+	return false
+}
+
+func (x *Report) GetTakingOver() bool {
+	if x != nil {
+		return x.TakingOver
+	}
+	return false
+}
+
+func (x *Report) GetFarthest() string {
+	if x != nil {
+		return x.Farthest
+	}
+	return ""
+}
+
+func (x *Report) GetRoundTripUs() int64 {
+	if x != nil {
+		return x.RoundTripUs
+	}
+	return 0
+}
+
+func (x *Report) GetStuckUs() int64 {
+	if x != nil {
+		return x.StuckUs
+	}
+	return 0
+}
+
+func (x *Report) GetVotedFor() string {
+	if x != nil {
+		return x.VotedFor
+	}
+	return ""
 }
 
 // ReadIndex is a point in the log that covers every write answered before it was asked for.
@@ -1105,61 +1348,82 @@ const file_peer_proto_rawDesc = "" +
 	"\aaddress\x18\x04 \x01(\tR\aaddress\x12!\n" +
 	"\fpeer_address\x18\x05 \x01(\tR\vpeerAddress\x12\x1c\n" +
 	"\trecipient\x18\x06 \x01(\tR\trecipient\x12\x16\n" +
-	"\x06upload\x18\a \x01(\bR\x06upload\"\xff\x02\n" +
+	"\x06upload\x18\a \x01(\bR\x06upload\"\x9b\x03\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x121\n" +
 	"\x06append\x18\x02 \x01(\v2\x17.quorate.raft.v1.AppendH\x00R\x06append\x12+\n" +
 	"\x04vote\x18\x03 \x01(\v2\x15.quorate.raft.v1.VoteH\x00R\x04vote\x124\n" +
-	"\ainstall\x18\x04 \x01(\v2\x18.quorate.raft.v1.InstallH\x00R\ainstall\x12\x1d\n" +
-	"\ttake_over\x18\x05 \x01(\x04H\x00R\btakeOver\x12\x18\n" +
+	"\ainstall\x18\x04 \x01(\v2\x18.quorate.raft.v1.InstallH\x00R\ainstall\x12!\n" +
+	"\vtimeout_now\x18\x05 \x01(\x04H\x00R\n" +
+	"timeoutNow\x12\x18\n" +
 	"\x06report\x18\x06 \x01(\x04H\x00R\x06report\x12\x1f\n" +
 	"\n" +
 	"read_index\x18\a \x01(\x04H\x00R\treadIndex\x124\n" +
 	"\aforward\x18\b \x01(\v2\x18.quorate.raft.v1.ForwardH\x00R\aforward\x126\n" +
-	"\bquestion\x18\t \x01(\v2\x18.quorate.raft.v1.ForwardH\x00R\bquestionB\x06\n" +
-	"\x04kind\"\xe3\x01\n" +
+	"\bquestion\x18\t \x01(\v2\x18.quorate.raft.v1.ForwardH\x00R\bquestion\x12\x16\n" +
+	"\x05probe\x18\n" +
+	" \x01(\bH\x00R\x05probeB\x06\n" +
+	"\x04kind\"\xd2\x02\n" +
 	"\x06Append\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12%\n" +
 	"\x0eprevious_index\x18\x02 \x01(\x04R\rpreviousIndex\x12#\n" +
 	"\rprevious_term\x18\x03 \x01(\x04R\fpreviousTerm\x123\n" +
 	"\aentries\x18\x04 \x03(\v2\x19.quorate.raft.v1.LogEntryR\aentries\x12\x16\n" +
 	"\x06commit\x18\x05 \x01(\x04R\x06commit\x12,\n" +
-	"\x05clock\x18\x06 \x01(\v2\x16.quorate.raft.v1.StampR\x05clock\"F\n" +
+	"\x05clock\x18\x06 \x01(\v2\x16.quorate.raft.v1.StampR\x05clock\x12\"\n" +
+	"\rround_trip_us\x18\a \x01(\x03R\vroundTripUs\x12(\n" +
+	"\x10slowest_write_us\x18\b \x01(\x03R\x0eslowestWriteUs\x12\x1f\n" +
+	"\vinterval_us\x18\t \x01(\x03R\n" +
+	"intervalUs\"F\n" +
 	"\bLogEntry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\rR\x04type\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"\x8e\x01\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\"\xd5\x01\n" +
 	"\x04Vote\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x1d\n" +
 	"\n" +
 	"last_index\x18\x02 \x01(\x04R\tlastIndex\x12\x1b\n" +
 	"\tlast_term\x18\x03 \x01(\x04R\blastTerm\x12\x19\n" +
-	"\bpre_vote\x18\x04 \x01(\bR\apreVote\x12\x1b\n" +
-	"\ttake_over\x18\x05 \x01(\bR\btakeOver\"d\n" +
+	"\bpre_vote\x18\x04 \x01(\bR\apreVote\x12/\n" +
+	"\x13leadership_transfer\x18\x05 \x01(\bR\x12leadershipTransfer\x12\x16\n" +
+	"\x06voters\x18\x06 \x03(\tR\x06voters\x12\x19\n" +
+	"\bwrite_us\x18\a \x01(\x03R\awriteUs\"d\n" +
 	"\aInstall\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x121\n" +
 	"\x04meta\x18\x02 \x01(\v2\x1d.quorate.raft.v1.SnapshotMetaR\x04meta\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x03R\x04size\"-\n" +
+	"\x04size\x18\x03 \x01(\x03R\x04size\"\xb5\x01\n" +
 	"\aForward\x12\x0e\n" +
 	"\x02op\x18\x01 \x01(\rR\x02op\x12\x12\n" +
-	"\x04body\x18\x02 \x01(\fR\x04body\"\xb6\x02\n" +
+	"\x04body\x18\x02 \x01(\fR\x04body\x12\x16\n" +
+	"\x06tenant\x18\x03 \x01(\x03R\x06tenant\x12\x1e\n" +
+	"\n" +
+	"credential\x18\x04 \x01(\x03R\n" +
+	"credential\x12\x1e\n" +
+	"\n" +
+	"connection\x18\x05 \x01(\x04R\n" +
+	"connection\x12\x1a\n" +
+	"\breserved\x18\x06 \x01(\bR\breserved\x12\x12\n" +
+	"\x04cost\x18\a \x01(\rR\x04cost\"\xb4\x02\n" +
 	"\bResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x122\n" +
 	"\afailure\x18\x02 \x01(\x0e2\x18.quorate.raft.v1.FailureR\afailure\x12\x18\n" +
-	"\amessage\x18\x03 \x01(\tR\amessage\x122\n" +
-	"\averdict\x18\x04 \x01(\v2\x18.quorate.raft.v1.VerdictR\averdict\x12/\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\x120\n" +
+	"\x06result\x18\x04 \x01(\v2\x18.quorate.raft.v1.VerdictR\x06result\x12/\n" +
 	"\x06report\x18\x05 \x01(\v2\x17.quorate.raft.v1.ReportR\x06report\x129\n" +
 	"\n" +
 	"read_index\x18\x06 \x01(\v2\x1a.quorate.raft.v1.ReadIndexR\treadIndex\x12\x12\n" +
 	"\x04body\x18\a \x01(\fR\x04body\x12\x18\n" +
-	"\apending\x18\b \x01(\bR\apending\"\x8e\x01\n" +
+	"\apending\x18\b \x01(\bR\apending\"\xec\x01\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x1a\n" +
 	"\baccepted\x18\x02 \x01(\bR\baccepted\x12\x1d\n" +
 	"\n" +
 	"last_index\x18\x03 \x01(\x04R\tlastIndex\x12\x1a\n" +
 	"\bmismatch\x18\x04 \x01(\bR\bmismatch\x12\x18\n" +
-	"\awaiting\x18\x05 \x01(\bR\awaiting\"\xf8\x01\n" +
+	"\awaiting\x18\x05 \x01(\bR\awaiting\x12#\n" +
+	"\rfiles_missing\x18\x06 \x01(\bR\ffilesMissing\x12\x19\n" +
+	"\bwrite_us\x18\a \x01(\x03R\awriteUs\x12\x1c\n" +
+	"\tunapplied\x18\b \x01(\x04R\tunapplied\"\xd9\x04\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x1d\n" +
 	"\n" +
@@ -1170,8 +1434,25 @@ const file_peer_proto_rawDesc = "" +
 	"\n" +
 	"leaderless\x18\x06 \x01(\bR\n" +
 	"leaderless\x12\x1a\n" +
-	"\beligible\x18\a \x01(\bR\beligible\x12\x1a\n" +
-	"\bstranger\x18\b \x01(\bR\bstranger\":\n" +
+	"\beligible\x18\a \x01(\bR\beligible\x12\x1d\n" +
+	"\n" +
+	"not_member\x18\b \x01(\bR\tnotMember\x12\x1c\n" +
+	"\tappending\x18\t \x01(\x04R\tappending\x12\x1e\n" +
+	"\n" +
+	"abstaining\x18\n" +
+	" \x01(\bR\n" +
+	"abstaining\x12#\n" +
+	"\rfiles_missing\x18\v \x01(\bR\ffilesMissing\x12\x19\n" +
+	"\bwrite_us\x18\f \x01(\x03R\awriteUs\x12\x18\n" +
+	"\alearner\x18\r \x01(\bR\alearner\x12\x17\n" +
+	"\ahung_us\x18\x0e \x01(\x03R\x06hungUs\x12\x12\n" +
+	"\x04idle\x18\x0f \x01(\bR\x04idle\x12\x1f\n" +
+	"\vtaking_over\x18\x10 \x01(\bR\n" +
+	"takingOver\x12\x1a\n" +
+	"\bfarthest\x18\x11 \x01(\tR\bfarthest\x12\"\n" +
+	"\rround_trip_us\x18\x12 \x01(\x03R\vroundTripUs\x12\x19\n" +
+	"\bstuck_us\x18\x13 \x01(\x03R\astuckUs\x12\x1b\n" +
+	"\tvoted_for\x18\x14 \x01(\tR\bvotedFor\":\n" +
 	"\tReadIndex\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x17\n" +
 	"\atime_us\x18\x02 \x01(\x03R\x06timeUs*\x80\x01\n" +
@@ -1222,7 +1503,7 @@ var file_peer_proto_depIdxs = []int32{
 	12, // 6: quorate.raft.v1.Append.clock:type_name -> quorate.raft.v1.Stamp
 	13, // 7: quorate.raft.v1.Install.meta:type_name -> quorate.raft.v1.SnapshotMeta
 	0,  // 8: quorate.raft.v1.Response.failure:type_name -> quorate.raft.v1.Failure
-	9,  // 9: quorate.raft.v1.Response.verdict:type_name -> quorate.raft.v1.Verdict
+	9,  // 9: quorate.raft.v1.Response.result:type_name -> quorate.raft.v1.Verdict
 	10, // 10: quorate.raft.v1.Response.report:type_name -> quorate.raft.v1.Report
 	11, // 11: quorate.raft.v1.Response.read_index:type_name -> quorate.raft.v1.ReadIndex
 	12, // 12: quorate.raft.v1.Report.clock:type_name -> quorate.raft.v1.Stamp
@@ -1243,11 +1524,12 @@ func file_peer_proto_init() {
 		(*Request_Append)(nil),
 		(*Request_Vote)(nil),
 		(*Request_Install)(nil),
-		(*Request_TakeOver)(nil),
+		(*Request_TimeoutNow)(nil),
 		(*Request_Report)(nil),
 		(*Request_ReadIndex)(nil),
 		(*Request_Forward)(nil),
 		(*Request_Question)(nil),
+		(*Request_Probe)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

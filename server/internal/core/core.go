@@ -3,32 +3,76 @@ package core
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
 	"sync"
-	"time"
 
-	"google.golang.org/protobuf/proto"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/quorate-kv/quorate/fsm"
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
-	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
-	"github.com/quorate-kv/quorate/server/internal/stats"
+	"github.com/quorate-kv/quorate/server/internal/admin"
+	"github.com/quorate-kv/quorate/server/internal/admission"
+	"github.com/quorate-kv/quorate/server/internal/audit"
+	"github.com/quorate-kv/quorate/server/internal/auth"
+	"github.com/quorate-kv/quorate/server/internal/backup"
+	"github.com/quorate-kv/quorate/server/internal/coherence"
+	"github.com/quorate-kv/quorate/server/internal/featurelevel"
+	"github.com/quorate-kv/quorate/server/internal/forward"
+	"github.com/quorate-kv/quorate/server/internal/join"
+	"github.com/quorate-kv/quorate/server/internal/leader"
+	"github.com/quorate-kv/quorate/server/internal/monitor"
+	"github.com/quorate-kv/quorate/server/internal/replica"
+	"github.com/quorate-kv/quorate/server/internal/watch"
 )
 
-// Core serves requests from one node's replica.
+// Config describes a Core.
+type Config struct {
+	// Store describes the node's replica. Open fills in its Machine, Lead, Answer, Meter and AllowSegments.
+	Store raftstore.Config
+	// RequireCredential refuses callers that show none, who are otherwise taken for admins.
+	RequireCredential bool
+	// BudgetBytes, unless 0, bounds what the node holds on its clients' behalf.
+	BudgetBytes int64
+	// EtcdAddress is where the node speaks etcd's API, if it does. It tells the members that ask.
+	EtcdAddress string
+	// DroppedLogLines, unless nil, tells the metrics how many lines the node's log output has lost.
+	DroppedLogLines func() uint64
+	// Metrics are those of the node's other parts.
+	Metrics []prometheus.Collector
+	// Release is what the node tells the members that ask which release it runs.
+	Release string
+	// Join, unless empty, has the gRPC addresses of all voters. The node calls them through Dial
+	// until it is a member.
+	Join []string
+	Dial join.Dial
+	// Audit, unless nil, is told of admins' actions and of denials.
+	Audit *audit.Log
+	// Backups, unless nil, is run until the node stops.
+	Backups *backup.Schedule
+}
+
+// Core serves the requests of one node. It is safe for concurrent use.
 type Core struct {
-	store      *raftstore.Store
-	machine    *fsm.Machine
-	admission  admission
-	hub        *hub
-	stats      *stats.Recorder
-	metrics    *metrics
-	auditor    *auditor
-	lastLeader *leader // only lead uses it
-	cacheWaits cacheWaits
-	guarded    bool // every caller needs a credential
-	logger     *slog.Logger
+	store   *raftstore.Store
+	machine *fsm.Machine
+
+	auth      *auth.Authenticator
+	admission *admission.Controller
+	replica   *replica.Replica
+	churn     replica.Churn
+	watches   *watch.Hub
+	cluster   *admin.Cluster
+	joiner    *join.Joiner
+	monitor   *monitor.Monitor
+	slow      monitor.SlowLog
+	audit     *audit.Log
+
+	// These answer the other nodes' questions.
+	checker *admin.Checker
+	founder featurelevel.Founder
+	etcd    *admin.Addresses
+	release string
 
 	// serving ends when the node starts to shut down.
 	serving context.Context
@@ -36,44 +80,68 @@ type Core struct {
 	tasks   sync.WaitGroup
 }
 
-// audited is the state machine, with an auditor told of each entry.
-type audited struct {
-	*fsm.Machine
-	auditor *auditor
-}
-
-func (r audited) Apply(index uint64, now int64, commands [][]byte) ([][]byte, error) {
-	before := r.Time()
-	results, err := r.Machine.Apply(index, now, commands)
-	r.auditor.applied(r.Machine, before, now)
-	return results, err
-}
-
-// Open starts a replica. It fills in cfg's Machine, Lead, Answer and Meter.
-func Open(cfg raftstore.Config) (*Core, error) {
-	if err := validName("node", cfg.Name); cfg.Name != "" && err != nil {
-		cfg.Listener.Close()
+// Open starts a node's replica, and the work that it does in the background.
+func Open(cfg Config) (_ *Core, err error) {
+	if err := admin.CheckNode(cfg.Store.Name); cfg.Store.Name != "" && err != nil {
+		cfg.Store.Listener.Close()
 		return nil, err
 	}
-	machine := fsm.New()
-	c := &Core{machine: machine, hub: newHub(machine), stats: stats.NewRecorder(), auditor: newAuditor(), logger: cfg.Logger}
-	c.metrics = newMetrics(c.stats)
-	cfg.Machine, cfg.Lead, cfg.Answer, cfg.Meter = audited{machine, c.auditor}, c.lead, c.answerPeer, c.metrics
-	store, err := raftstore.Open(cfg)
-	if err != nil {
-		return nil, err
-	}
-	c.store = store
+	// The store may call these parts before it has opened, so none of them is given the store.
+	c := &Core{machine: fsm.New(), checker: admin.NewChecker(), etcd: admin.NewAddresses(cfg.EtcdAddress)}
+	c.release, c.audit, c.joiner, c.slow.Logger = cfg.Release, cfg.Audit, join.New(cfg.Join, cfg.Dial), cmp.Or(cfg.Store.Logger, slog.Default())
 	c.serving, c.drain = context.WithCancel(context.Background())
-	c.tasks.Go(c.expire)
-	c.tasks.Go(c.tickStats)
-	c.tasks.Go(c.audit)
-	c.tasks.Go(func() { c.hub.dispatch(c.serving, store) })
-	c.tasks.Go(func() { c.hub.supervise(c.serving, store) })
+	caches := coherence.NewCoordinator(c.machine)
+	c.admission = admission.New(c.serving, admission.NewBudget(cmp.Or(cfg.BudgetBytes, admission.DefaultBudgetBytes)))
+	c.monitor = monitor.New(c.machine, c.admission, caches, cfg.DroppedLogLines)
+	c.monitor.Export(cfg.Metrics...)
+
+	cfg.Store.Machine, cfg.Store.Answer, cfg.Store.Meter = c.churn.Observe(c.checker.Observe(c.machine)), c.answerPeer, c.monitor.Meter()
+	cfg.Store.Lead = func(term *raftstore.Reign) raftstore.Work {
+		return leader.Lead(term, c.machine, caches, c.admission.Scheduler)
+	}
+	cfg.Store.ReadOnly = []raftstore.Op{forward.OpRead}
+	cfg.Store.AllowSegments = func(unapplied [][]byte) (bool, error) { return featurelevel.AllowSegments(c.machine, unapplied) }
+	if c.store, err = raftstore.Open(cfg.Store); err != nil {
+		c.drain()
+		return nil, err
+	}
+
+	c.auth = auth.New(c.machine, c.store, cfg.RequireCredential)
+	c.replica = replica.New(c.store, c.machine, &c.founder, c.admission.Scheduler)
+	c.watches = watch.NewHub(c.machine, c.Draining())
+	c.cluster = admin.NewCluster(c.store, c.machine, &c.founder, c.checker)
+	c.tasks.Go(func() { leader.RunExpiry(c.serving, c.store, c.machine) })
+	c.tasks.Go(func() { c.monitor.Run(c.serving) })
+	c.tasks.Go(func() { c.checker.Run(c.serving, c.store, cfg.Store.Logger) })
+	c.tasks.Go(func() { c.watches.Run(c.serving, c.store) })
+	c.tasks.Go(func() { c.admission.ShareRates(c.serving, c.askRateUse) })
+	c.tasks.Go(func() { c.joiner.Run(c.serving, c.cluster, cfg.Store.Logger) })
+	if cfg.Backups != nil {
+		c.tasks.Go(func() { cfg.Backups.Run(c.serving, c.Admin().backupSource(), cfg.Store.Logger) })
+	}
 	return c, nil
 }
 
-// Drain hands over leadership, then refuses new requests and ends streams.
+// answerPeer answers a question that a node has for every member.
+func (c *Core) answerPeer(op raftstore.Op, body []byte) ([]byte, error) {
+	switch op {
+	case forward.OpStats:
+		return c.monitor.Report(body)
+	case forward.OpDigests:
+		return c.checker.Digests()
+	case forward.OpRateUse:
+		return c.admission.RateUse(), nil
+	case forward.OpSupport:
+		return c.founder.Support()
+	case forward.OpEtcdAddress:
+		return c.etcd.Own(), nil
+	case forward.OpRelease:
+		return []byte(c.release), nil
+	}
+	return nil, fmt.Errorf("%w: it runs an older release", raftstore.ErrUnavailable)
+}
+
+// Drain transfers leadership, then refuses new requests and ends streams.
 // Requests under way finish.
 func (c *Core) Drain(ctx context.Context) error {
 	defer c.drain()
@@ -96,66 +164,3 @@ func (c *Core) Done() <-chan struct{} { return c.store.Done() }
 
 // Err returns why the replica failed, or nil.
 func (c *Core) Err() error { return c.store.Err() }
-
-// request is what a client sent.
-type request interface {
-	proto.Message
-	GetHeader() *pb.RequestHeader
-}
-
-// accept checks a request and its caller, and puts the caller's credential on the command.
-func (c *Core) accept(ctx context.Context, req request, cmd *logv1.Command) (caller, error) {
-	who, err := c.authenticate(ctx)
-	if err == nil {
-		err = cmp.Or(understood(req), validate(req.GetHeader(), cmd))
-	}
-	if err == nil {
-		err = who.permit(cmd)
-	}
-	cmd.Credential = who.credential()
-	return who, err
-}
-
-// run is the way of every unary request.
-func (c *Core) run(ctx context.Context, req request, cmd *logv1.Command) (res *logv1.Result, err error) {
-	h, began := req.GetHeader(), arrival(ctx)
-	who, err := c.accept(ctx, req, cmd)
-	if err == nil {
-		res, err = c.serve(ctx, h, cmd)
-		who.conceal(res)
-	}
-	c.count(h, cmd, time.Since(began), res, err)
-	return res, err
-}
-
-func (c *Core) serve(ctx context.Context, h *pb.RequestHeader, cmd *logv1.Command) (*logv1.Result, error) {
-	if err := c.admit(&c.admission.calls, maxCalls, 1, "requests are under way"); err != nil {
-		return nil, err
-	}
-	defer c.admission.calls.Add(-1)
-
-	if writes(cmd) || h.GetRequestId() != nil && fsm.OnlyConfirms(cmd) {
-		return c.write(ctx, h, cmd)
-	}
-	return c.read(ctx, h, cmd)
-}
-
-// conclude turns a refusal into an error and, at consistency all, waits for every voter.
-// It returns the result with either error, for the statistics.
-func (c *Core) conclude(ctx context.Context, res *logv1.Result, everywhere bool) (*logv1.Result, error) {
-	if res.Error != nil {
-		// These two are not remembered, so they speak only of this attempt.
-		if code := res.Error.Code; code != pb.ErrorCode_ERROR_CODE_DENIED && code != pb.ErrorCode_ERROR_CODE_OVERLOADED {
-			res.Error.Header = c.header(res)
-		}
-		return res, res.Error
-	}
-	if everywhere {
-		return res, c.awaitVoters(ctx, res)
-	}
-	return res, nil
-}
-
-func (c *Core) header(res *logv1.Result) *pb.ResponseHeader {
-	return &pb.ResponseHeader{Version: res.Version, Session: sessionToken(c.store.ClusterID(), res.Index), TimeUs: res.TimeUs}
-}

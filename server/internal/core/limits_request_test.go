@@ -2,7 +2,6 @@ package core
 
 import (
 	"crypto/sha256"
-	"fmt"
 	"slices"
 	"testing"
 
@@ -14,7 +13,7 @@ func TestATokenHasAtMost64PrefixesOf3KiBForReadingAndWritingTogether(t *testing.
 		create := func(name string, prefixes, bytes int) error {
 			secret := sha256.Sum256([]byte(name))
 			token := &pb.Token{Name: name, Read: slices.Repeat([][]byte{{'r'}}, prefixes-1), Write: [][]byte{make([]byte, bytes-(prefixes-1))}}
-			_, err := c.CreateToken(t.Context(), &pb.CreateTokenRequest{Token: token, SecretSha256: secret[:]})
+			_, err := c.Admin().CreateToken(t.Context(), &pb.CreateTokenRequest{Token: token, SecretSha256: secret[:]})
 			return err
 		}
 		expectRefusal(t, create("many", 65, 3072), pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, "64 and 3072")
@@ -29,25 +28,13 @@ func TestATokenHasAtMost64PrefixesOf3KiBForReadingAndWritingTogether(t *testing.
 func TestACachesTTLIs100MillisecondsTo4Seconds(t *testing.T) {
 	inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
 		for edge, past := range map[int64]int64{100: 99, 4000: 4001} {
-			_, err := c.OpenCache(t.Context(), &pb.OpenCacheRequest{TtlMs: past})
+			_, err := c.Caches().OpenCache(t.Context(), &pb.OpenCacheRequest{TtlMs: past})
 			expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, "100 to 4000 ms")
-			_, err = c.OpenCache(t.Context(), &pb.OpenCacheRequest{TtlMs: edge})
+			_, err = c.Caches().OpenCache(t.Context(), &pb.OpenCacheRequest{TtlMs: edge})
 			check(t, err)
 		}
 		if caches := c.machine.Caches(); len(caches) != 2 {
 			t.Errorf("there are %d caches, want 2", len(caches))
 		}
 	})
-}
-
-func TestARequestListsAtMost15Members(t *testing.T) {
-	var members []*pb.Member
-	for i := range 16 {
-		name := fmt.Sprint("n", i)
-		members = append(members, &pb.Member{Id: name, Name: name, Address: name + ":1", PeerAddress: name + ":2"})
-	}
-	_, err := membersOf(members[:15])
-	check(t, err)
-	_, err = membersOf(members)
-	expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_INVALID_REQUEST, "the limit is 15")
 }

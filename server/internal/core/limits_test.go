@@ -1,84 +1,112 @@
 package core
 
 import (
+	"context"
 	"errors"
-	"strconv"
-	"strings"
-	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+	"github.com/quorate-kv/quorate/server/internal/admission"
 )
 
-func TestWorkPastANodesLimitsIsRefusedAsOverloadedAndLeavesNoCount(t *testing.T) {
-	c := openCore(t, &pb.Settings{})
-	ctx, key, enough := t.Context(), []byte("k"), errors.New("enough")
-	put, err := encode(&logv1.Command{Kind: &logv1.Command_Txn{Txn: putKeys(nil, "k")}}, nil)
-	check(t, err)
-	for name, work := range map[string]struct {
-		count       *atomic.Int64
-		limit, cost int64
-		do          func() error
-	}{
-		"requests": {&c.admission.calls, 32_768, 1, func() error {
-			_, err := c.Get(ctx, &pb.GetRequest{Key: key})
-			return err
-		}},
-		"bytes": {&c.admission.writeBytes, 256 << 20, int64(len(put)), func() error {
-			_, err := c.Put(ctx, &pb.PutRequest{Key: key})
-			return err
-		}},
-		"listings": {&c.admission.listings, 256, 1, func() error {
-			return c.List(ctx, &pb.ListRequest{}, func(*pb.ListResponse) error { return enough })
-		}},
-		"watches": {&c.admission.watches, 65_536, 1, func() error {
-			return c.Watch(ctx, &pb.WatchRequest{}, func(*pb.WatchResponse) error { return enough })
-		}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			work.count.Store(work.limit - work.cost)
-			if err := work.do(); !errors.Is(err, enough) {
-				check(t, err)
-			}
-			work.count.Add(1)
-			err := work.do()
-			expectCode(t, err, pb.ErrorCode_ERROR_CODE_OVERLOADED)
-			if named := strconv.FormatInt(work.limit, 10) + " " + name; !strings.Contains(err.Error(), named) {
-				t.Errorf("%q does not say %q", err, named)
-			}
-			if left := work.count.Swap(0); left != work.limit-work.cost+1 {
-				t.Errorf("the count is left at %d", left)
-			}
-		})
+// exhaust takes all that the flow of ctx can have for new work.
+func exhaust(t *testing.T, c *Core) (release func()) {
+	var holds []*admission.Hold
+	for n := 1 << 30; n > 0; {
+		if hold := c.Budget().Hold(c.Flow(t.Context())); hold.Grow(admission.Work, n) == nil {
+			holds = append(holds, &hold)
+		} else {
+			n /= 2
+		}
+	}
+	return func() {
+		for _, hold := range holds {
+			hold.Release()
+		}
 	}
 }
 
-func TestAFullQuotaTakesWritesAgainAfterDeletesOrExpiry(t *testing.T) {
-	const keyBytes = 192 + 1 + 1000 // overhead, key and value
-	c := openCore(t, &pb.Settings{QuotaBytes: 4 * keyBytes})
-	ctx, value := t.Context(), make([]byte, 1000)
-	oneMore := func() error {
-		_, err := c.Put(ctx, &pb.PutRequest{Key: []byte("z"), Value: value})
-		return err
-	}
-	write(t, c, value, "a", "b", "c", "d")
-	expectCode(t, oneMore(), pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
-	_, err := c.GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: 1})
-	expectCode(t, err, pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
-	write(t, c, value, "a") // takes no more room
-
-	_, err = c.Delete(ctx, &pb.DeleteRequest{Target: &pb.DeleteRequest_Range{Range: &pb.KeyRange{End: []byte("c")}}})
-	check(t, err)
-	write(t, c, value, "e", "f")
-	expectCode(t, oneMore(), pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
-
-	_, err = c.Touch(ctx, &pb.TouchRequest{Key: []byte("e"), Lifetime: &pb.Lifetime{Kind: &pb.Lifetime_TtlMs{TtlMs: 1}}})
-	check(t, err)
-	for began := time.Now(); oneMore() != nil; time.Sleep(time.Millisecond) {
-		if time.Since(began) > time.Minute {
-			t.Fatal("expiry made no room")
+func TestAFlowPastItsShareIsRefusedAllButTheReservedLane(t *testing.T) {
+	inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
+		ctx, key, enough := t.Context(), []byte("k"), errors.New("enough")
+		granted, err := c.Leases().GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: 5000})
+		check(t, err)
+		release := exhaust(t, c)
+		for name, work := range map[string]func(context.Context) error{
+			"a put": func(ctx context.Context) error {
+				_, err := c.Put(ctx, &pb.PutRequest{Key: key})
+				return err
+			},
+			"a listing": func(ctx context.Context) error {
+				return c.List(ctx, &pb.ListRequest{}, func(*pb.ListResponse) error { return enough })
+			},
+			"a watch": func(ctx context.Context) error {
+				return c.Watch(ctx, &pb.WatchRequest{}, func(*pb.WatchResponse) error { return enough })
+			},
+		} {
+			expectRefusal(t, work(ctx), pb.ErrorCode_ERROR_CODE_OVERLOADED, "640 MiB")
+			if err := work(admission.WithConnection(ctx, nil)); err != nil && !errors.Is(err, enough) {
+				t.Errorf("%s on another connection got %v", name, err)
+			}
 		}
-	}
+		_, err = c.Leases().RenewLease(ctx, &pb.RenewLeaseRequest{Id: granted.Lease.Id})
+		check(t, err)
+		_, err = c.Leases().RevokeLease(ctx, &pb.RevokeLeaseRequest{Id: granted.Lease.Id})
+		check(t, err)
+		_, err = c.Admin().Configure(ctx, &pb.ConfigureRequest{Settings: &pb.Settings{QuotaBytes: 1 << 30}})
+		check(t, err)
+		if release(); c.Budget().Used() != 0 {
+			t.Errorf("%d bytes are still held", c.Budget().Used())
+		}
+	})
+}
+
+func TestAReadThatGoesToTheLeaderFirstNeedsRoomForItsCopies(t *testing.T) {
+	inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
+		write(t, c, make([]byte, pb.MaxValueBytes), "big")
+		write(t, c, nil, "small")
+		spare := c.Budget().Hold(c.Flow(t.Context()))
+		check(t, spare.Grow(admission.Work, 3*pb.MaxValueBytes/2))
+		defer exhaust(t, c)()
+		spare.Release()
+		get := func(key string, level pb.Consistency) error {
+			_, err := c.Get(t.Context(), &pb.GetRequest{Key: []byte(key), Header: &pb.RequestHeader{Consistency: level}})
+			return err
+		}
+		check(t, get("big", pb.Consistency_CONSISTENCY_EVENTUAL))
+		check(t, get("small", pb.Consistency_CONSISTENCY_ONE))
+		expectCode(t, get("big", pb.Consistency_CONSISTENCY_ONE), pb.ErrorCode_ERROR_CODE_OVERLOADED)
+	})
+}
+
+func TestAFullQuotaTakesWritesAgainAfterDeletesOrExpiry(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const keyBytes = 192 + 1 + 1000 // overhead, key and value
+		c := openCore(t, &pb.Settings{QuotaBytes: 4 * keyBytes})
+		ctx, value := t.Context(), make([]byte, 1000)
+		oneMore := func() error {
+			_, err := c.Put(ctx, &pb.PutRequest{Key: []byte("z"), Value: value})
+			return err
+		}
+		write(t, c, value, "a", "b", "c", "d")
+		expectCode(t, oneMore(), pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
+		_, err := c.Leases().GrantLease(ctx, &pb.GrantLeaseRequest{TtlMs: 1})
+		expectCode(t, err, pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
+		write(t, c, value, "a") // takes no more room
+
+		_, err = c.Delete(ctx, &pb.DeleteRequest{Target: &pb.DeleteRequest_Range{Range: &pb.KeyRange{End: []byte("c")}}})
+		check(t, err)
+		write(t, c, value, "e", "f")
+		expectCode(t, oneMore(), pb.ErrorCode_ERROR_CODE_QUOTA_EXCEEDED)
+
+		_, err = c.Touch(ctx, &pb.TouchRequest{Key: []byte("e"), Lifetime: &pb.Lifetime{Kind: &pb.Lifetime_TtlMs{TtlMs: 1}}})
+		check(t, err)
+		for began := time.Now(); oneMore() != nil; time.Sleep(time.Millisecond) {
+			if time.Since(began) > time.Minute {
+				t.Fatal("expiry made no room")
+			}
+		}
+	})
 }

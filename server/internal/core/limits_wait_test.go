@@ -1,28 +1,23 @@
 package core
 
 import (
-	"context"
 	"errors"
-	"math"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"google.golang.org/grpc/test/bufconn"
-
-	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 // inBubble runs a test against a cluster of one node whose time moves only while everything waits.
 func inBubble(t *testing.T, settings *pb.Settings, test func(*testing.T, *Core)) {
-	synctest.Test(t, func(t *testing.T) { test(t, openCoreOn(t, bufconn.Listen(1), "n1:1", settings)) })
+	synctest.Test(t, func(t *testing.T) { test(t, openCore(t, settings)) })
 }
 
 func TestAFifthBackupIsRefusedUntilOneOfFourEnds(t *testing.T) {
 	inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
 		backup := func(reader func() error) error {
-			return c.Backup(t.Context(), new(pb.BackupRequest), func(*pb.BackupResponse) error { return reader() })
+			return c.Admin().Backup(t.Context(), new(pb.BackupRequest), func(*pb.BackupResponse) error { return reader() })
 		}
 		stalled, ended, gone := make(chan error), make(chan error, 4), errors.New("the reader has gone")
 		defer close(stalled)
@@ -82,35 +77,6 @@ func TestAListingThatPausesForAMinuteNeedsHistory(t *testing.T) {
 					expectCode(t, err, pb.ErrorCode_ERROR_CODE_COMPACTED)
 				}
 			})
-		})
-	}
-}
-
-func TestLevelAllWaitsTwoSecondsOrMostOfItsCallersTime(t *testing.T) {
-	inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
-		for timeout, want := range map[time.Duration]time.Duration{time.Hour: 2 * time.Second, time.Second: 750 * time.Millisecond} {
-			ctx, cancel := context.WithTimeout(t.Context(), timeout)
-			began := time.Now()
-			err := c.awaitVoters(ctx, &logv1.Result{Index: math.MaxInt64, Version: 7})
-			cancel()
-			expectRefusal(t, err, pb.ErrorCode_ERROR_CODE_NOT_ON_ALL_REPLICAS, "version 7 is committed")
-			if waited := time.Since(began); waited != want {
-				t.Errorf("with a timeout of %v it waited %v, want %v", timeout, waited, want)
-			}
-		}
-	})
-}
-
-func TestIdleWatchesShare500NoticesASecond(t *testing.T) {
-	for watches, want := range map[int64]time.Duration{1: time.Second, 500: time.Second, 501: 1002 * time.Millisecond} {
-		inBubble(t, new(pb.Settings), func(t *testing.T, c *Core) {
-			c.admission.watches.Store(watches - 1)
-			responses, _ := startWatch(t, c)
-			began := time.Now()
-			<-responses
-			if waited := time.Since(began); waited != want {
-				t.Errorf("one of %d watches heard after %v, want %v", watches, waited, want)
-			}
 		})
 	}
 }

@@ -2,69 +2,66 @@ package core
 
 import (
 	"context"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/quorate-kv/quorate/fsm"
+	"github.com/quorate-kv/quorate/internal/command"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
+	"github.com/quorate-kv/quorate/server/internal/admission"
+	"github.com/quorate-kv/quorate/server/internal/apierror"
+	"github.com/quorate-kv/quorate/server/internal/auth"
+	"github.com/quorate-kv/quorate/server/internal/monitor"
 )
-
-// maxPageWait is how long a listing keeps its copy of the state for a reader that
-// takes no page. After that it goes on from history, if that reaches back far enough.
-const maxPageWait = time.Minute
 
 // List sends a range page by page, all from one version.
 func (c *Core) List(ctx context.Context, req *pb.ListRequest, send func(*pb.ListResponse) error) error {
 	// It is counted at its first page: the rest goes at the reader's pace.
-	began, counted := time.Now(), false
+	class, began, counted := classifyList(req), time.Now(), false
+	caller, err := c.Identify(ctx)
+	counter := c.monitor.Counter(caller.Tenant().ID)
 	count := func(err error) {
 		if !counted {
 			counted = true
-			c.count(req.Header, single(&pb.Operation{Kind: &pb.Operation_List{}}), time.Since(began), nil, err)
+			counter.Count(monitor.Request{Header: req.Header, Class: class, Took: time.Since(began), Err: err})
 		}
 	}
-	err := c.list(ctx, req, func(page *pb.ListResponse) error {
-		count(nil)
-		return send(page)
-	})
+	if err == nil {
+		err = c.list(ctx, req, class, func(page *pb.ListResponse) error {
+			count(nil)
+			return send(page)
+		})
+	}
 	count(err)
 	return err
 }
 
-func (c *Core) list(ctx context.Context, req *pb.ListRequest, send func(*pb.ListResponse) error) error {
+func classifyList(req *pb.ListRequest) *command.Class {
 	list := new(pb.ListOp)
-	proto.Merge(list, req.List) // the cursor moves
-	cmd := single(&pb.Operation{Kind: &pb.Operation_List{List: list}})
-	if _, err := c.accept(ctx, req, cmd); err != nil {
-		return err
-	}
-	if err := c.admit(&c.admission.listings, maxListings, 1, "listings are under way"); err != nil {
-		return err
-	}
-	defer c.admission.listings.Add(-1)
+	proto.Merge(list, req.List) // a copy, since its cursor moves
+	return new(command.Classify(single(&pb.Operation{Kind: &pb.Operation_List{List: list}})))
+}
 
-	// A copy-on-write clone keeps the version readable, however fast history is trimmed.
-	var source atomic.Pointer[fsm.Machine]
-	res, err := c.readHere(ctx, req.Header, cmd, func() *fsm.Machine {
-		source.Store(c.machine.Clone())
-		return source.Load()
-	})
-	release := time.AfterFunc(maxPageWait, func() { source.Store(c.machine) })
-	defer release.Stop()
-	for err == nil {
-		page := res.Results[0]
-		if err := send(&pb.ListResponse{Header: c.header(res), Page: page}); err != nil || len(page.Cursor) == 0 {
+// list is List without the counting, for a watch that starts with the current state.
+func (c *Core) list(ctx context.Context, req *pb.ListRequest, class *command.Class, send func(*pb.ListResponse) error) error {
+	a, err := c.accept(ctx, request{invalid: c.validate(req, class), need: auth.ToRun(class), takes: admission.Listings})
+	if err != nil {
+		return err
+	}
+	defer a.Release()
+	if err := c.replica.Stamp(ctx, class); err != nil {
+		return err
+	}
+	a.caller.Sender().Sign(class.Command)
+	clone := c.churn.NewClone(c.Budget().Hold(a.flow))
+	return c.replica.List(a.claiming(ctx, class.Cost()), req.Header, class.Command, clone, func(resp *pb.ListResponse) error {
+		if err := a.recheck(ctx, c); err != nil { // the clone that it reads knows of no later revocation
 			return err
 		}
-		if c.serving.Err() != nil {
-			return errStopping()
+		err := sendPage(c.Budget().Hold(a.flow), resp, send)
+		if err == nil && len(resp.Page.Cursor) > 0 && c.serving.Err() != nil {
+			return apierror.Stopping()
 		}
-		release.Reset(maxPageWait)
-		list.Cursor = page.Cursor
-		res, _ = source.Load().Read(c.store.Now(), cmd)
-		res, err = c.conclude(ctx, res, false)
-	}
-	return err
+		return err
+	})
 }

@@ -6,8 +6,10 @@ import (
 	"runtime"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
 
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
@@ -22,24 +24,39 @@ func liveBytes() int64 {
 
 // fill writes so many keys in the state machine itself, which is quicker than through the log.
 func fill(t *testing.T, c *Core, keys int) {
-	r := &rig{TB: t, Core: c}
 	for first := 0; first < keys; first += 100 {
 		var batch []string
 		for i := range 100 {
 			batch = append(batch, fmt.Sprintf("%07d", first+i))
 		}
-		r.apply(&logv1.Command{Kind: &logv1.Command_Txn{Txn: putKeys(nil, batch...)}})
+		encoded, err := proto.Marshal(&logv1.Command{Kind: &logv1.Command_Txn{Txn: putKeys(nil, batch...)}})
+		check(t, err)
+		index, _ := c.machine.Position()
+		_, err = c.machine.Apply(index+1, 0, [][]byte{encoded})
+		check(t, err)
 	}
 }
 
-// The listings must take less than the keys, so the race detector divides both by the same number.
+// copyBytes returns the memory that all the pages of one listing take.
+func copyBytes(t *testing.T, c *Core) int64 {
+	var pages []*pb.ListResponse
+	before := liveBytes()
+	check(t, c.List(t.Context(), &pb.ListRequest{}, func(res *pb.ListResponse) error {
+		pages = append(pages, res)
+		return nil
+	}))
+	defer runtime.KeepAlive(pages)
+	return liveBytes() - before
+}
+
+// The listings must take less than a copy of the keys, so the race detector divides both by the same number.
 var listedKeys, listings = 300_000, 100
 
 func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.T) {
 	c := openCore(t, &pb.Settings{HistoryBytes: 1})
-	empty := liveBytes()
 	fill(t, c, listedKeys)
-	full := liveBytes()
+	oneCopy := copyBytes(t, c)
+	before := liveBytes()
 
 	var (
 		readers errgroup.Group
@@ -69,12 +86,12 @@ func TestAHundredListingsOf300000KeysTakeLessMemoryThanOneCopyOfThem(t *testing.
 		})
 	}
 	paused.Wait()
-	during := liveBytes()
+	taken := liveBytes() - before
 	close(resume)
 	check(t, readers.Wait())
-	t.Logf("the keys take %d MiB, and the listings %d MiB", (full-empty)>>20, (during-full)>>20)
-	if during-full > full-empty {
-		t.Error("the listings take more than the keys")
+	t.Logf("a copy of the keys takes %d MiB, and the listings %d MiB", oneCopy>>20, taken>>20)
+	if taken > oneCopy {
+		t.Error("the listings take more than the copy")
 	}
 }
 
@@ -93,4 +110,37 @@ func TestAListingFinishesAtItsVersionAfterThatHasLeftHistory(t *testing.T) {
 	}
 	_, err := c.Get(t.Context(), &pb.GetRequest{Key: []byte("a"), At: version})
 	expectCode(t, err, pb.ErrorCode_ERROR_CODE_COMPACTED)
+}
+
+func TestAPausedListingPaysForItsCloneOrLosesIt(t *testing.T) {
+	for _, hasRoom := range []bool{true, false} {
+		inBubble(t, &pb.Settings{HistoryBytes: 1}, func(t *testing.T, c *Core) {
+			value, paused := make([]byte, 100<<10), false
+			write(t, c, value, "a", "b", "c", "d")
+			err := c.List(t.Context(), &pb.ListRequest{List: &pb.ListOp{PageSize: 1}}, func(*pb.ListResponse) error {
+				if paused {
+					return nil
+				}
+				paused = true
+				write(t, c, value, "b", "c", "d")
+				write(t, c, nil, "e")
+				if !hasRoom {
+					defer exhaust(t, c)()
+				}
+				before := c.Budget().Used()
+				if time.Sleep(2 * time.Second); hasRoom && c.Budget().Used()-before < int64(3*len(value)) {
+					t.Errorf("it pays %d bytes for three old values", c.Budget().Used()-before)
+				}
+				return nil
+			})
+			if hasRoom {
+				check(t, err)
+			} else {
+				expectCode(t, err, pb.ErrorCode_ERROR_CODE_COMPACTED)
+			}
+			if c.Budget().Used() != 0 {
+				t.Errorf("%d bytes are still held", c.Budget().Used())
+			}
+		})
+	}
 }

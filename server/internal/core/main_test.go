@@ -3,14 +3,17 @@ package core
 import (
 	"errors"
 	"log/slog"
-	"net"
+	"strings"
 	"testing"
 
 	"go.uber.org/goleak"
+	"google.golang.org/grpc/test/bufconn"
 
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
+	"github.com/quorate-kv/quorate/server/internal/apierror"
+	"github.com/quorate-kv/quorate/server/internal/forward"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -22,37 +25,33 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func codeOf(err error) pb.ErrorCode {
-	e, _ := errors.AsType[*pb.Error](err)
-	return e.GetCode()
-}
-
 func expectCode(t *testing.T, err error, want pb.ErrorCode) {
 	t.Helper()
-	if codeOf(err) != want {
+	if apierror.Code(err) != want {
 		t.Fatalf("got %v, want %v", err, want)
+	}
+}
+
+func expectRefusal(t *testing.T, err error, code pb.ErrorCode, mention string) {
+	t.Helper()
+	if expectCode(t, err, code); !strings.Contains(err.Error(), mention) {
+		t.Fatalf("got %v, which does not mention %q", err, mention)
 	}
 }
 
 // openCore starts a cluster of one node, with the given settings.
 func openCore(t *testing.T, settings *pb.Settings) *Core {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	return openCoreOn(t, listener, listener.Addr().String(), settings)
-}
-
-func openCoreOn(t *testing.T, listener net.Listener, address string, settings *pb.Settings) *Core {
-	t.Helper()
-	c, err := Open(raftstore.Config{
-		Dir: t.TempDir(), Name: "n1", Listener: listener, Address: address, PeerAddress: address, Logger: slog.New(slog.DiscardHandler),
-	})
+	const address = "n1:1"
+	c, err := Open(Config{Store: raftstore.Config{
+		Dir: t.TempDir(), Name: "n1", Listener: bufconn.Listen(1), Address: address, PeerAddress: address, Logger: slog.New(slog.DiscardHandler),
+	}})
 	check(t, err)
 	t.Cleanup(func() { check(t, c.Close()) })
-	_, err = c.Form(t.Context(), &pb.FormRequest{Founders: []*pb.Member{memberProto(c.store.Self())}})
+	_, err = c.Admin().Form(t.Context(), &pb.FormRequest{Founders: []*pb.Member{c.cluster.Describe().Node}})
 	check(t, err)
 	for {
-		_, err = c.submit(t.Context(), opWrite, configure(settings))
+		_, err = forward.Command(t.Context(), c.store, forward.OpWrite, configure(settings))
 		if !errors.Is(err, raftstore.ErrUnavailable) { // or it is not elected yet
 			check(t, err)
 			return c

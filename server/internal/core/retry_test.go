@@ -7,11 +7,12 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/retry"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 func scriptedRetrier() *Retrier {
-	return &Retrier{ledger: newLedger(), now: func() int64 { return time.Now().UnixMicro() }}
+	return &Retrier{ids: retry.NewIDs(), now: func() int64 { return time.Now().UnixMicro() }}
 }
 
 // scripted answers attempts in turn, then repeats its last answer. Nil is success.
@@ -40,13 +41,13 @@ func TestOnlyAnAnswerThroughTheLogResolvesADoubt(t *testing.T) {
 		takes   time.Duration
 	}{
 		"success after a doubt":           {[]*pb.Error{unavailable, tooLate, unknown, full, nil}, nil, 0},
-		"a verdict after a doubt":         {[]*pb.Error{unknown, overQuota}, overQuota, 0},
+		"a refusal that settles a doubt":  {[]*pb.Error{unknown, overQuota}, overQuota, 0},
 		"a refusal":                       {[]*pb.Error{malformed}, malformed, 0},
 		"a node's refusal after a doubt":  {[]*pb.Error{unknown, malformed}, unknown, 0},
 		"too late after a doubt":          {[]*pb.Error{unknown, tooLate}, unknown, 0},
 		"unavailable for good":            {[]*pb.Error{unavailable}, unavailable, maxUnavailableTime},
-		"unavailable after a doubt":       {[]*pb.Error{unknown, unavailable}, unknown, maxDoubtTime},
-		"no room for an id after a doubt": {[]*pb.Error{unknown, full}, unknown, maxDoubtTime},
+		"unavailable after a doubt":       {[]*pb.Error{unknown, unavailable}, unknown, retry.MaxCallTime},
+		"no room for an id after a doubt": {[]*pb.Error{unknown, full}, unknown, retry.MaxCallTime},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -84,21 +85,22 @@ func TestAWriteIsNotConfirmedWhileItIsAwaited(t *testing.T) {
 		}
 		go r.Confirm(t.Context())
 
-		slow := r.ledger.open()
-		r.ledger.close(r.ledger.open(), largeResultBytes+1)
-		third := r.ledger.open()
-		confirmed := third.id(0).LowestAwaited
-		r.ledger.close(third, 0)
+		const largeResultBytes = 1 << 20
+		slow, large := r.ids.Begin(), r.ids.Begin()
+		large.End(largeResultBytes, true)
+		call := r.ids.Begin()
+		third := call.NextID(0)
+		call.End(0, true)
 		time.Sleep(time.Minute)
 		synctest.Wait()
-		if confirmed != slow.sequence || len(confirmations) > 0 {
-			t.Fatalf("the third write confirms up to %d, and %v were sent", confirmed, confirmations)
+		if third.LowestAwaited != slow.NextID(0).Sequence || len(confirmations) > 0 {
+			t.Fatalf("the third write confirms up to %d, and %v were sent", third.LowestAwaited, confirmations)
 		}
 
-		r.ledger.close(slow, 0)
+		slow.End(0, true)
 		time.Sleep(time.Minute)
 		synctest.Wait()
-		if len(confirmations) != 1 || confirmations[0] <= third.sequence {
+		if len(confirmations) != 1 || confirmations[0] <= third.Sequence {
 			t.Fatalf("the large result was confirmed by %v", confirmations)
 		}
 	})

@@ -3,55 +3,57 @@ package core
 import (
 	"cmp"
 	"context"
-	"time"
 
-	"github.com/quorate-kv/quorate/fsm"
+	"github.com/quorate-kv/quorate/internal/command"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
-)
-
-const (
-	// progressInterval is how often an idle watch hears how far it has come.
-	progressInterval = time.Second
-	// maxNoticesPerSecond stretches that interval on a node with very many watches.
-	maxNoticesPerSecond = 500
+	"github.com/quorate-kv/quorate/server/internal/admission"
+	"github.com/quorate-kv/quorate/server/internal/apierror"
+	"github.com/quorate-kv/quorate/server/internal/auth"
+	"github.com/quorate-kv/quorate/server/internal/watch"
 )
 
 // Watch sends the changes to a range of keys until ctx ends or it cannot go on.
-// It reads them from history at its own pace, so a slow watcher holds nothing up
-// and has no buffer. One that falls off the end of history is told so.
 func (c *Core) Watch(ctx context.Context, req *pb.WatchRequest, send func(*pb.WatchResponse) error) error {
-	who, err := c.authenticate(ctx)
-	if err != nil {
-		return err
-	}
-	if err := cmp.Or(understood(req), validHeader(req.Header), validRange(req.Range), validVersion(req.GetSince()), who.mayRead(req.Range)); err != nil {
-		return err
-	}
-	if err := c.admit(&c.admission.watches, maxWatches, 1, "watches are open"); err != nil {
-		return err
-	}
-	defer c.admission.watches.Add(-1)
+	return serveWatch(ctx, c, req, nil, send)
+}
 
-	start, err := c.startWatch(ctx, req, send)
+func serveWatch(ctx context.Context, c *Core, req *pb.WatchRequest, report <-chan struct{}, send func(*pb.WatchResponse) error) error {
+	invalid := cmp.Or(command.CheckFields(req), command.CheckHeader(req.Header), command.CheckRange(req.Range), command.CheckVersion(req.GetSince()))
+	a, err := c.accept(ctx, request{invalid: invalid, need: auth.ToRead(req.Range), takes: admission.Watches})
 	if err != nil {
 		return err
 	}
-	w := &watch{core: c, who: who, req: req, send: send, mark: fsm.Mark{Version: start}}
-	sub := c.hub.subscribe(req.Range)
-	defer c.hub.unsubscribe(sub)
-	if err := w.emit(nil); err != nil {
+	defer a.Release()
+	defer c.monitor.Counter(a.caller.Tenant().ID).Watching()()
+
+	after, err := c.startWatch(a.claiming(ctx, 1), a.caller, req, send)
+	if err != nil {
 		return err
 	}
-	return w.follow(ctx, sub)
+	watched := watch.Request{Tenant: a.caller.Tenant().ID, Keys: req.Range, After: after, WithPrevious: req.WithPrevious, Room: c.Budget().Hold(a.flow)}
+	watched.InTurn, watched.Report = c.catchingUp(a.flow), report
+	err = c.watches.Watch(ctx, watched, func(u watch.Update) error {
+		// The events have been read by now, so none from after a token's revocation gets out.
+		if err := a.recheck(ctx, c); err != nil {
+			return err
+		}
+		index, _ := c.machine.Position()
+		header := c.replica.Header(&logv1.Result{Index: index, Version: u.Version, TimeUs: c.store.Now()})
+		return send(&pb.WatchResponse{Header: header, Events: u.Events, Complete: u.Complete})
+	})
+	if apierror.Code(err) == pb.ErrorCode_ERROR_CODE_COMPACTED { // its history may have gone with its tenant
+		return cmp.Or(a.recheck(ctx, c), err)
+	}
+	return err
 }
 
 // startWatch returns the version after which changes are due. If the current state
 // is asked for, it sends that first.
-func (c *Core) startWatch(ctx context.Context, req *pb.WatchRequest, send func(*pb.WatchResponse) error) (version int64, err error) {
+func (c *Core) startWatch(ctx context.Context, caller auth.Caller, req *pb.WatchRequest, send func(*pb.WatchResponse) error) (version int64, err error) {
 	if req.GetCurrentState() {
 		list := &pb.ListRequest{Header: req.Header, List: &pb.ListOp{Range: req.Range}}
-		err := c.list(ctx, list, func(page *pb.ListResponse) error {
+		err := c.list(ctx, list, classifyList(list), func(page *pb.ListResponse) error {
 			if version == 0 {
 				version = page.Header.Version
 			}
@@ -65,88 +67,18 @@ func (c *Core) startWatch(ctx context.Context, req *pb.WatchRequest, send func(*
 		return version, err
 	}
 
-	// Any read at that version shows that it is neither trimmed nor in the future.
-	probe := &pb.GetOp{Key: []byte{0}, At: req.GetSince()}
-	cmd := single(&pb.Operation{Kind: &pb.Operation_Get{Get: probe}})
-	res, err := c.readHere(ctx, req.Header, cmd, func() *fsm.Machine { return c.machine })
-	if _, ok := req.Start.(*pb.WatchRequest_Since); ok {
-		return req.GetSince(), err
+	// Any read at that version shows that it is not in the future.
+	res, err := c.replica.ReadHere(ctx, req.Header, caller.Sender().Sign(single(getOp([]byte{0}, req.GetSince()))))
+	if _, ok := req.Start.(*pb.WatchRequest_Since); !ok {
+		return res.GetVersion(), err
 	}
-	return res.GetVersion(), err
-}
-
-// watch is one watcher's place in history.
-type watch struct {
-	core *Core
-	who  caller
-	req  *pb.WatchRequest
-	send func(*pb.WatchResponse) error
-	mark fsm.Mark
-	open bool // the last response was not complete
-}
-
-func (w *watch) follow(ctx context.Context, sub *subscription) error {
-	idle := time.NewTimer(w.core.progressWait())
-	defer idle.Stop()
-	for notice := false; ; {
-		sent, err := w.catchUp(ctx, w.core.hub.collect(sub))
-		if err == nil && notice && !sent {
-			err = w.emit(nil)
-		}
-		if err != nil {
-			return err
-		}
-		if sent || notice {
-			idle.Reset(w.core.progressWait())
-		}
-		select {
-		case <-sub.wake:
-			notice = false
-		case <-idle.C:
-			notice = true
-		case err := <-sub.cutOff:
-			return err
-		case <-w.core.serving.Done():
-			return errStopping()
-		case <-ctx.Done():
-			return explainRead(ctx.Err())
-		}
+	// A compaction keeps the events of its own version, although the one before cannot be read.
+	since, earliest := req.GetSince(), c.machine.Keyspace(caller.Tenant().ID).Compacted()
+	switch {
+	case res.GetError().GetCode() == pb.ErrorCode_ERROR_CODE_COMPACTED && since == earliest-1:
+		return since, nil
+	case err == nil && since < earliest-1:
+		return since, pb.Errorf(pb.ErrorCode_ERROR_CODE_COMPACTED, "the changes after version %d have left history; start afresh from the current state", since)
 	}
-}
-
-func (c *Core) progressWait() time.Duration {
-	return max(progressInterval, time.Duration(c.admission.watches.Load())*time.Second/maxNoticesPerSecond)
-}
-
-// catchUp sends whatever is due, and reports whether there was any.
-func (w *watch) catchUp(ctx context.Context, n news) (sent bool, err error) {
-	if w.mark.Version >= n.quietAfter && w.mark.Version < n.quietUntil {
-		w.mark = fsm.Mark{Version: n.quietUntil}
-	}
-	for w.mark.Version < n.through && ctx.Err() == nil {
-		events, next, ok := w.core.machine.Events(w.mark, w.req.Range, w.req.WithPrevious)
-		if !ok {
-			return sent, pb.Errorf(pb.ErrorCode_ERROR_CODE_COMPACTED,
-				"the changes after version %d have left history; start afresh from the current state", w.mark.Version)
-		}
-		w.mark = next
-		if len(events) > 0 || w.open && next.N == 0 {
-			if err := w.emit(events); err != nil {
-				return sent, err
-			}
-			sent = true
-		}
-	}
-	return sent, nil
-}
-
-func (w *watch) emit(events []*pb.Event) error {
-	// After the events were read, so none from after a revocation gets out.
-	if err := w.core.stillValid(w.who); err != nil {
-		return err
-	}
-	index, _ := w.core.machine.Position()
-	w.open = w.mark.N > 0
-	header := w.core.header(&logv1.Result{Index: index, Version: w.mark.Version, TimeUs: w.core.store.Now()})
-	return w.send(&pb.WatchResponse{Header: header, Events: events, Complete: !w.open})
+	return since, err
 }

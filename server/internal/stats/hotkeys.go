@@ -9,9 +9,12 @@ import (
 )
 
 const (
-	// A node tracks up to hotShards*hotPerShard keys.
+	// A node tracks up to hotShards*hotPerShard keys of the default tenant.
 	hotShards, hotPerShard = 16, 64
-	halfLifeSeconds        = 30
+	// There can be many other tenants, so each has fewer shards, with a bound on their keys' bytes.
+	tenantHotShards, tenantHotShardBytes = 2, 16 << 10
+
+	halfLifeSeconds = 30
 	// coldHeat is where a key is forgotten: two minutes after a lone conflict.
 	coldHeat = 1.0 / 16
 )
@@ -39,8 +42,13 @@ func hottest(keys []hotKey, n int) []hotKey {
 // shard's heat is in the table. The weight that it inherits only defends its place:
 // what is reported was really seen.
 type hotKeys struct {
-	seed   maphash.Seed
-	shards [hotShards]hotShard
+	seed       maphash.Seed
+	shards     []hotShard
+	shardBytes int // the most that a shard's keys may take
+}
+
+func newHotKeys(shards, shardBytes int) hotKeys {
+	return hotKeys{seed: maphash.MakeSeed(), shards: make([]hotShard, shards), shardBytes: shardBytes}
 }
 
 type hotShard struct {
@@ -58,33 +66,45 @@ func (s *hotSlot) weight() float64 { return s.Heat + s.inherited }
 
 func (h *hotKeys) note(key []byte, failures, retries uint64) {
 	hash := maphash.Bytes(h.seed, key)
-	shard := &h.shards[hash%hotShards]
+	shard := &h.shards[hash%uint64(len(h.shards))]
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
-	slot := shard.slotFor(key, hash)
+	slot := shard.slotFor(key, hash, h.shardBytes)
 	slot.Failures += failures
 	slot.Retries += retries
 	slot.Heat += float64(failures + retries)
 }
 
-func (s *hotShard) slotFor(key []byte, hash uint64) *hotSlot {
-	var lightest *hotSlot
+func (s *hotShard) slotFor(key []byte, hash uint64, maxBytes int) *hotSlot {
+	bytes := len(key)
 	for i := range s.slots {
 		slot := &s.slots[i]
 		if slot.hash == hash && slices.Equal(slot.Key, key) {
 			return slot
 		}
-		if lightest == nil || slot.weight() < lightest.weight() {
-			lightest = slot
-		}
+		bytes += len(slot.Key)
 	}
-	if len(s.slots) < hotPerShard {
-		s.slots = append(s.slots, hotSlot{})
-		lightest = &s.slots[len(s.slots)-1]
+	var evicted hotSlot
+	for len(s.slots) == hotPerShard || len(s.slots) > 0 && bytes > maxBytes {
+		evicted = s.evictLightest()
+		bytes -= len(evicted.Key)
 	}
 	// The old key's bytes may be in a report, so they are not reused.
-	*lightest = hotSlot{hotKey: hotKey{Key: slices.Clone(key)}, hash: hash, inherited: lightest.weight()}
-	return lightest
+	s.slots = append(s.slots, hotSlot{hotKey: hotKey{Key: slices.Clone(key)}, hash: hash, inherited: evicted.weight()})
+	return &s.slots[len(s.slots)-1]
+}
+
+func (s *hotShard) evictLightest() hotSlot {
+	lightest, last := 0, len(s.slots)-1
+	for i := range s.slots {
+		if s.slots[i].weight() < s.slots[lightest].weight() {
+			lightest = i
+		}
+	}
+	evicted := s.slots[lightest]
+	s.slots[lightest], s.slots[last] = s.slots[last], hotSlot{}
+	s.slots = s.slots[:last]
+	return evicted
 }
 
 // cool lets a second pass.
@@ -97,6 +117,9 @@ func (h *hotKeys) cool() {
 			shard.slots[j].inherited *= coolingPerSecond
 		}
 		shard.slots = slices.DeleteFunc(shard.slots, func(slot hotSlot) bool { return slot.Heat < coldHeat })
+		if len(shard.slots) == 0 {
+			shard.slots = nil
+		}
 		shard.mu.Unlock()
 	}
 }

@@ -1,6 +1,10 @@
 package stats
 
-import "github.com/prometheus/client_golang/prometheus"
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/quorate-kv/quorate/internal/command"
+)
 
 // Prometheus gets a bucket for each doubling from 64 µs to about 8 s.
 const shortestBoundUS, longestBoundUS = 1 << 6, 1 << 23
@@ -12,25 +16,47 @@ var (
 		"How long requests took inside this node.", []string{"op"}, nil)
 )
 
+// Totals has the requests of each kind since the node started. It is a [prometheus.Collector].
+type Totals [command.Kinds]struct {
+	tally
+	sumUS int64 // of their latencies
+}
+
+// Totals returns the requests that r has counted.
+func (r *Recorder) Totals() *Totals {
+	sum := new(Totals)
+	r.addTo(sum)
+	return sum
+}
+
+func (r *Recorder) addTo(sum *Totals) {
+	for op := range command.Kinds {
+		if c := r.ops[op].Load(); c != nil {
+			sum[op].add(c.load())
+			sum[op].sumUS += c.latency.sum.Load()
+		}
+	}
+}
+
 // Describe implements [prometheus.Collector].
-func (r *Recorder) Describe(descs chan<- *prometheus.Desc) {
+func (*Totals) Describe(descs chan<- *prometheus.Desc) {
 	descs <- requestsDesc
 	descs <- durationDesc
 }
 
 // Collect implements [prometheus.Collector]. It leaves out keys, which have no bound.
-func (r *Recorder) Collect(metrics chan<- prometheus.Metric) {
+func (totals *Totals) Collect(metrics chan<- prometheus.Metric) {
 	const microsPerSecond = 1e6
-	for op, name := range opNames {
-		t := r.ops[op].load()
+	for op := range command.Kinds {
+		name, t := op.String(), totals[op]
 		for outcome, n := range t.Outcomes {
 			metrics <- prometheus.MustNewConstMetric(requestsDesc, prometheus.CounterValue, float64(n), name, outcomeNames[outcome])
 		}
 		bounds := map[float64]uint64{}
 		for us := int64(shortestBoundUS); us <= longestBoundUS; us *= 2 {
-			bounds[float64(us)/microsPerSecond] = t.Latency.below(us)
+			bounds[float64(us)/microsPerSecond] = t.Latency.Below(scale.Bucket(us))
 		}
-		seconds := float64(r.ops[op].latency.sum.Load()) / microsPerSecond
-		metrics <- prometheus.MustNewConstHistogram(durationDesc, sum(t.Latency), seconds, bounds, name)
+		seconds := float64(t.sumUS) / microsPerSecond
+		metrics <- prometheus.MustNewConstHistogram(durationDesc, t.Latency.Total(), seconds, bounds, name)
 	}
 }

@@ -5,15 +5,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/command"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// Report is one node's counts. It travels between nodes as JSON.
+// Report is one node's counts of one tenant. It travels between nodes as JSON.
 type Report struct {
 	Uptime  time.Duration    `json:"uptime_ns"`
 	Ops     map[string]tally `json:"ops"`
 	Seconds []interval       `json:"seconds"` // newest first
 	HotKeys []hotKey         `json:"hot_keys"`
+	Watches int64            `json:"watches"`
 }
 
 // Requests returns how many requests the node has counted.
@@ -35,20 +37,20 @@ func Summarize(reports []Report, hotKeys, timelineSeconds int) *pb.StatsResponse
 		all.add(t)
 		resp.Operations = append(resp.Operations, &pb.OperationStats{Name: name, Requests: t.proto()})
 	}
-	cas := byOp[opNames[Cas]]
+	cas := byOp[command.Cas.String()]
 	resp.Requests, resp.Cas = all.proto(), cas.proto()
 
 	var recent interval
 	seconds := mergeSeconds(reports)
 	for age, second := range slices.Backward(seconds) {
-		if age < recentSeconds {
+		if age < RecentSeconds {
 			recent.add(second)
 		}
 		if age < timelineSeconds {
 			resp.Timeline = append(resp.Timeline, second.proto(1))
 		}
 	}
-	resp.Recent = recent.proto(min(len(seconds), recentSeconds))
+	resp.Recent = recent.proto(min(len(seconds), RecentSeconds))
 	return resp
 }
 

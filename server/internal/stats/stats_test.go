@@ -11,6 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/quorate-kv/quorate/internal/command"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/server/internal/stats"
 )
@@ -41,7 +42,7 @@ func TestPercentilesAreThoseOfAllNodesTogether(t *testing.T) {
 		nodes := []*stats.Recorder{stats.NewRecorder(), stats.NewRecorder(), stats.NewRecorder()}
 		times := rapid.SliceOfN(rapid.Int64Range(0, time.Minute.Microseconds()), 1, 500).Draw(t, "µs")
 		for _, us := range times {
-			nodes[rapid.IntRange(0, 2).Draw(t, "node")].Request(stats.Cas, stats.Success, time.Duration(us)*time.Microsecond)
+			nodes[rapid.IntRange(0, 2).Draw(t, "node")].Request(command.Cas, stats.Success, time.Duration(us)*time.Microsecond)
 		}
 		slices.Sort(times)
 		latency := summarize(nodes...).Cas.Latency
@@ -56,8 +57,8 @@ func TestPercentilesAreThoseOfAllNodesTogether(t *testing.T) {
 
 func TestTimesBeyondTheHistogramCountAtItsEnds(t *testing.T) {
 	r := stats.NewRecorder()
-	r.Request(stats.Cas, stats.Error, -time.Second)
-	r.Request(stats.Cas, stats.Error, 24*time.Hour)
+	r.Request(command.Cas, stats.Error, -time.Second)
+	r.Request(command.Cas, stats.Error, 24*time.Hour)
 	if got := summarize(r).Cas.Latency; got.P50Us != 0 || got.P99Us < (2*time.Minute).Microseconds() {
 		t.Fatalf("got %v, want 0 and over two minutes", got)
 	}
@@ -66,10 +67,10 @@ func TestTimesBeyondTheHistogramCountAtItsEnds(t *testing.T) {
 func TestTheTimelineHasEachSecondOnceAndForgetsOldOnes(t *testing.T) {
 	old, young := stats.NewRecorder(), stats.NewRecorder()
 	for second := 1; second <= 200; second++ {
-		repeat(second, func() { old.Request(stats.Get, stats.Success, time.Millisecond) })
+		repeat(second, func() { old.Request(command.Get, stats.Success, time.Millisecond) })
 		old.Tick()
 	}
-	young.Request(stats.Cas, stats.VersionMismatch, time.Second)
+	young.Request(command.Cas, stats.VersionMismatch, time.Second)
 	young.Tick()
 	young.Tick()
 
@@ -145,7 +146,7 @@ func TestNothingIsLostWhileReportsAreMade(t *testing.T) {
 	repeat(8, func() {
 		writers.Go(func() {
 			repeat(5000, func() {
-				r.Request(stats.Cas, stats.VersionMismatch, time.Millisecond)
+				r.Request(command.Cas, stats.VersionMismatch, time.Millisecond)
 				r.Failure([]byte("k"))
 			})
 		})
@@ -169,7 +170,7 @@ func TestRecordingAllocatesNothing(t *testing.T) {
 	r, key := stats.NewRecorder(), []byte("k")
 	r.Failure(key)
 	if n := testing.AllocsPerRun(100, func() {
-		r.Request(stats.Cas, stats.Success, time.Millisecond)
+		r.Request(command.Cas, stats.Success, time.Millisecond)
 		r.Retry(key)
 	}); n > 0 {
 		t.Fatalf("%v allocations", n)
@@ -181,7 +182,7 @@ func BenchmarkRequest(b *testing.B) {
 	b.ReportAllocs()
 	b.RunParallel(func(p *testing.PB) {
 		for p.Next() {
-			r.Request(stats.Cas, stats.Success, time.Millisecond)
+			r.Request(command.Cas, stats.Success, time.Millisecond)
 		}
 	})
 }

@@ -1,29 +1,9 @@
 package stats
 
 import (
-	"slices"
-
+	"github.com/quorate-kv/quorate/internal/histogram"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
-
-// Op is a kind of request.
-type Op int
-
-// The kinds of request.
-const (
-	Get Op = iota
-	List
-	Put
-	Cas
-	Delete
-	Touch
-	Add
-	Txn
-	Lease
-	ops
-)
-
-var opNames = [ops]string{"get", "list", "put", "cas", "delete", "touch", "add", "txn", "lease"}
 
 // Outcome is how a request ended. The numbers are part of the protocol between nodes.
 type Outcome int
@@ -43,33 +23,29 @@ var outcomeNames = [outcomes]string{"success", "version_mismatch", "key_not_foun
 // tally counts some requests.
 type tally struct {
 	Outcomes [outcomes]uint64 `json:"outcomes"`
-	Latency  distribution     `json:"latency"`
+	Latency  histogram.Counts `json:"latency"`
 }
 
-func (t *tally) total() uint64 { return sum(t.Outcomes[:]) }
+func (t *tally) total() (total uint64) {
+	for _, n := range t.Outcomes {
+		total += n
+	}
+	return total
+}
 
 func (t *tally) add(other tally) {
 	for outcome, n := range other.Outcomes {
 		t.Outcomes[outcome] += n
 	}
-	if short := len(other.Latency) - len(t.Latency); short > 0 {
-		t.Latency = append(t.Latency, make(distribution, short)...)
-	}
-	for bucket, n := range other.Latency {
-		t.Latency[bucket] += n
-	}
+	t.Latency.Add(other.Latency)
 }
 
 // since returns what t has counted beyond an earlier state of itself.
 func (t *tally) since(earlier tally) tally {
-	gained := tally{t.Outcomes, slices.Clone(t.Latency)}
+	gained := tally{t.Outcomes, t.Latency.Since(earlier.Latency)}
 	for outcome, n := range earlier.Outcomes {
 		gained.Outcomes[outcome] -= n
 	}
-	for bucket, n := range earlier.Latency {
-		gained.Latency[bucket] -= n
-	}
-	gained.Latency = gained.Latency.trimmed()
 	return gained
 }
 
@@ -78,7 +54,7 @@ func (t *tally) proto() *pb.RequestStats {
 		Total: t.total(), Success: t.Outcomes[Success], VersionMismatch: t.Outcomes[VersionMismatch],
 		KeyNotFound: t.Outcomes[KeyNotFound], ConditionNotMet: t.Outcomes[ConditionNotMet], Error: t.Outcomes[Error],
 		Latency: &pb.Latency{
-			P50Us: t.Latency.percentileUS(50), P95Us: t.Latency.percentileUS(95), P99Us: t.Latency.percentileUS(99),
+			P50Us: percentileUS(t.Latency, 50), P95Us: percentileUS(t.Latency, 95), P99Us: percentileUS(t.Latency, 99),
 		},
 	}
 }

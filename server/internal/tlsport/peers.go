@@ -12,17 +12,17 @@ import (
 
 // ListenForPeers returns a listener whose connections fail at their first read, unless
 // the caller is a node.
-func (k *Keeper) ListenForPeers(plain net.Listener) net.Listener {
+func (m *Manager) ListenForPeers(plain net.Listener) net.Listener {
 	return listener{plain, func(raw net.Conn) net.Conn {
-		s := k.track(raw, certs.Node)
+		s := m.track(raw, certs.Node)
 		return Abrupt(tls.Server(s, s.config()))
 	}}
 }
 
 // CallPeer starts TLS on a connection that this node has dialled. It fails, and closes
 // raw, unless a node answers.
-func (k *Keeper) CallPeer(ctx context.Context, raw net.Conn) (net.Conn, error) {
-	s := k.track(raw, certs.Node)
+func (m *Manager) CallPeer(ctx context.Context, raw net.Conn) (net.Conn, error) {
+	s := m.track(raw, certs.Node)
 	conn := tls.Client(s, s.config())
 	err := conn.HandshakeContext(ctx)
 	if err == nil {

@@ -12,25 +12,35 @@ import (
 // socket is the connection under a TLS session.
 type socket struct {
 	net.Conn
-	keeper *Keeper
-	own    *certs.Set // whose certificate this end has shown
-	role   certs.Role // what the other end must be, if its certificate is to count
-	seen   atomic.Pointer[verdict]
+	manager *Manager
+	own     *certs.Set // whose certificate this end has shown
+	role    certs.Role // what the other end must be, if its certificate is to count
+	seen    atomic.Pointer[verification]
 }
 
-// verdict is what a set makes of the other end's certificate.
-type verdict struct {
+// verification is what a set makes of the other end's certificate.
+type verification struct {
 	under *certs.Set
 	chain []*x509.Certificate
 	fault error
+	token string // whose rights it has, if it is a client's and no admin's
+	node  bool   // it is a node's, on a port for clients
 }
 
-func (s *socket) judge(set *certs.Set, chain []*x509.Certificate) *verdict {
-	return &verdict{under: set, chain: chain, fault: set.Verify(chain, s.role)}
+func (s *socket) verify(set *certs.Set, chain []*x509.Certificate) *verification {
+	role, token := s.role, ""
+	if role == certs.Admin && len(chain) > 0 {
+		if token = certs.TokenOf(chain[0]); token != "" {
+			role = certs.TokenRole(token)
+		}
+	}
+	v := &verification{under: set, chain: chain, fault: set.Verify(chain, role), token: token}
+	v.node = v.fault != nil && role == certs.Admin && set.Verify(chain, certs.Node) == nil
+	return v
 }
 
 func (s *socket) Close() error {
-	s.keeper.forget(s)
+	s.manager.forget(s)
 	return s.Conn.Close()
 }
 
@@ -46,7 +56,7 @@ func (s *socket) config() *tls.Config {
 		ClientCAs:              s.own.CAs, // only so that a browser knows which certificate to offer
 		InsecureSkipVerify:     true,      // VerifyConnection checks the role instead of the host
 		VerifyConnection: func(state tls.ConnectionState) error {
-			seen := s.judge(s.own, state.PeerCertificates)
+			seen := s.verify(s.own, state.PeerCertificates)
 			if s.seen.Store(seen); s.role == certs.Node {
 				return seen.fault
 			}

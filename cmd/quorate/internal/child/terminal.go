@@ -4,27 +4,25 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"os/exec"
 	"os/signal"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
-// lendTerminal has cmd start in the foreground of quorate's terminal, which a process
-// group must be in to read from it. In a pipeline the terminal stays where it is, for
-// the sake of a pager.
-func lendTerminal(cmd *exec.Cmd) (takeBack func()) {
-	stdin, isFile := cmd.Stdin.(*os.File)
-	if !isFile || isPipe(cmd.Stdout) {
-		return func() {}
+// lendTerminal reports whether the command is to start in the foreground of quorate's terminal,
+// which a process group must be in to read from it. In a pipeline the terminal stays where
+// it is, for the sake of a pager.
+func lendTerminal(stdin io.Reader, stdout io.Writer) (lent bool, takeBack func()) {
+	file, isFile := stdin.(*os.File)
+	if !isFile || isPipe(stdout) {
+		return false, func() {}
 	}
-	terminal, group := int(stdin.Fd()), syscall.Getpgrp()
+	terminal, group := int(file.Fd()), syscall.Getpgrp()
 	if foreground, err := unix.IoctlGetInt(terminal, unix.TIOCGPGRP); err != nil || foreground != group {
-		return func() {}
+		return false, func() {}
 	}
-	cmd.SysProcAttr.Foreground, cmd.SysProcAttr.Ctty = true, terminal
-	return func() {
+	return true, func() {
 		signal.Ignore(syscall.SIGTTOU) // or asking from the background would suspend quorate
 		// This fails only if the terminal has gone.
 		_ = unix.IoctlSetPointerInt(terminal, unix.TIOCSPGRP, group)

@@ -21,10 +21,10 @@ import (
 
 const (
 	repository = "../../../.."
-	// patience only ends a test that has gone wrong.
-	patience = 2 * time.Minute
+	// testTimeout only ends a test that has gone wrong.
+	testTimeout = 2 * time.Minute
 	// noOutsideDNS keeps the name of a container that is cut off from being asked for elsewhere.
-	noOutsideDNS = "services: {n1: &dns {dns: 127.0.0.1}, n2: *dns, n3: *dns, init: *dns}\n"
+	noOutsideDNS = "services: {n1: &dns {dns: 127.0.0.1}, n2: *dns, n3: *dns}\n"
 )
 
 func TestMain(m *testing.M) {
@@ -72,7 +72,8 @@ var buildBinary = sync.OnceValues(func() ([]byte, error) {
 	return os.ReadFile(path)
 })
 
-func up(t *testing.T) *project {
+// newProject makes a directory that the image can be built in.
+func newProject(t *testing.T) *project {
 	p := &project{t: t, tool: findCompose(t), name: "quoratetest" + strings.ToLower(rand.Text()[:10]), dir: t.TempDir()}
 	p.write("compose.test.yaml", []byte(noOutsideDNS))
 	for _, name := range []string{"Dockerfile", ".dockerignore", "compose.yaml"} {
@@ -89,6 +90,11 @@ func up(t *testing.T) *project {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return p
+}
+
+func up(t *testing.T) *project {
+	p := newProject(t)
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Log(p.compose("logs", "--no-color"))
@@ -96,9 +102,11 @@ func up(t *testing.T) *project {
 		p.compose("down", "--volumes", "--rmi", "local", "--timeout", "0")
 	})
 	p.compose("up", "--build", "-d")
-	if code := p.run("docker", "wait", p.container("init")); code != "0" {
-		t.Fatalf("cluster init exited with %s", code)
-	}
+	c := p.connect(p.endpoints())
+	p.await("the nodes have formed a cluster", func() bool {
+		status, _ := c.Status(t.Context())
+		return status.Healthy
+	})
 	return p
 }
 
@@ -111,7 +119,7 @@ func (p *project) write(name string, text []byte) {
 // run returns a command's output. It works during cleanup too.
 func (p *project) run(argv ...string) string {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(p.t.Context()), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(p.t.Context()), testTimeout)
 	defer cancel()
 	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
@@ -167,7 +175,7 @@ func (p *project) occupy(ip, image string) {
 func (p *project) await(what string, holds func() bool) {
 	p.t.Helper()
 	for began := time.Now(); !holds(); time.Sleep(50 * time.Millisecond) {
-		if time.Since(began) > patience {
+		if time.Since(began) > testTimeout {
 			p.t.Fatalf("gave up waiting until %s", what)
 		}
 	}

@@ -2,13 +2,18 @@ package document
 
 import (
 	"encoding/base64"
+	"errors"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 )
+
+// ErrUnknownField marks a field that the target does not have.
+var ErrUnknownField = errors.New("unknown field")
 
 // bind stores node in target. name is what errors call it.
 func bind(node *yaml.Node, target reflect.Value, name string) error {
@@ -47,13 +52,13 @@ func setScalar(text string, target reflect.Value) (want string) {
 		}
 		target.SetBool(strings.EqualFold(text, "true"))
 	case target.CanInt():
-		n, err := strconv.ParseInt(text, 10, target.Type().Bits())
+		n, err := strconv.ParseInt(withoutPointZero(text), 10, target.Type().Bits())
 		if err != nil {
 			return "a whole number that fits in " + strconv.Itoa(target.Type().Bits()) + " bits"
 		}
 		target.SetInt(n)
 	case target.CanUint():
-		n, err := strconv.ParseUint(text, 10, target.Type().Bits())
+		n, err := strconv.ParseUint(withoutPointZero(text), 10, target.Type().Bits())
 		if err != nil {
 			return "a whole number from 0 that fits in " + strconv.Itoa(target.Type().Bits()) + " bits"
 		}
@@ -67,6 +72,12 @@ func setScalar(text string, target reflect.Value) (want string) {
 	}
 	return ""
 }
+
+// pointZero matches a whole number as a program writes it from a float. With more digits it
+// may have been rounded, and three zeros may mean thousands.
+var pointZero = regexp.MustCompile(`^(-?[0-9]{1,15})\.00?$`)
+
+func withoutPointZero(number string) string { return pointZero.ReplaceAllString(number, "$1") }
 
 func bindList(node *yaml.Node, target reflect.Value, name string) error {
 	if node.Kind != yaml.SequenceNode && !isNull(node) {
@@ -93,7 +104,7 @@ func bindStruct(node *yaml.Node, target reflect.Value, name string) error {
 		i := slices.Index(names, key.Value)
 		switch {
 		case i < 0:
-			return lineError(key.Line, "unknown field %.40q; %s takes %s", key.Value, name, strings.Join(names, ", "))
+			return lineError(key.Line, "%w %.40q; %s takes %s", ErrUnknownField, key.Value, name, strings.Join(names, ", "))
 		case given[i]:
 			return lineError(key.Line, "%s is given twice; keep one", key.Value)
 		}

@@ -12,12 +12,14 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/quorate-kv/quorate/internal/textfile"
 )
 
 // Decode fills the struct that target points to. Any struct on the way that has a
 // method Validate() error is checked with it.
 func Decode[T any](data []byte, target *T) error {
-	text, err := decodeText(data)
+	text, err := textfile.Decode(data)
 	if err != nil {
 		return err
 	}
@@ -32,6 +34,9 @@ func lineError(line int, format string, args ...any) error {
 	return fmt.Errorf("line %d: %w", line, fmt.Errorf(format, args...))
 }
 
+// lineAt returns the line, from 1, of the byte at an offset.
+func lineAt(text []byte, offset int) int { return 1 + bytes.Count(text[:max(offset, 0)], []byte("\n")) }
+
 // parse reads JSON with a parser of its own, because YAML's refuses some of its escapes.
 func parse(text []byte) (*yaml.Node, error) {
 	if !looksLikeJSON.Match(text) {
@@ -39,7 +44,7 @@ func parse(text []byte) (*yaml.Node, error) {
 	}
 	// Reading such text as YAML would let a comma that is missing change a value.
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		return nil, lineError(lineAt(text, int(syntax.Offset)-1), "%w; correct the JSON", syntax)
+		return nil, lineError(lineAt(text, int(syntax.Offset)-1), "%w; %s", syntax, jsonAdvice(syntax))
 	}
 	return parseJSON(text, 1)
 }
@@ -54,7 +59,7 @@ func parseYAML(text []byte) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			return nil, fmt.Errorf("%s; correct the YAML", countFromOne(strings.TrimPrefix(err.Error(), "yaml: ")))
+			return nil, fmt.Errorf("%s; %s", countFromOne(strings.TrimPrefix(err.Error(), "yaml: ")), yamlAdvice(text))
 		case isNull(doc.Content[0]): // as after a last "---"
 		case root != nil:
 			return nil, lineError(doc.Line, "a second document starts here; keep one to a file")

@@ -2,6 +2,7 @@ package document_test
 
 import (
 	"encoding/json"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -86,6 +87,50 @@ func TestMistakesAreRefusedWithTheirLine(t *testing.T) {
 	} {
 		if err := document.Decode([]byte(file), new(jsonv1.Txn)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %s", file, err, want)
+		}
+	}
+}
+
+func TestCommentsAndWhatComesWithPastedTextAreNamed(t *testing.T) {
+	for file, want := range map[string]string{
+		"// why\n{\"then\": []}":                          "line 1: .*JSON has no comments",
+		"/* why,\n and how */ {\"then\": []}":             "line 1: .*JSON has no comments",
+		"{\n  // why\n  \"then\": []\n}":                  "line 2: .*JSON has no comments",
+		"{ /* why */ \"then\": []}":                       "line 1: .*JSON has no comments",
+		"{\"then\": [],\n \"else\": [] // why\n}":         "line 2: .*JSON has no comments",
+		"{\"then\": [ # why\n]}":                          "line 1: .*JSON has no comments",
+		"{\"then\": []}\n// why":                          "line 2: .*JSON has no comments",
+		"// why\nthen: []":                                "line 1 has //.* but a comment in YAML starts with #",
+		"{\"then\": [{\"get\": {\"key\": \"a//b\"}} {}]}": "correct the JSON$",
+
+		"```json\n{\"then\": []}\n```":                       "line 1 is a Markdown fence",
+		"then:\n\t- get: {key: a}":                           "line 2 is indented with a tab",
+		"else: []\nconditions:\n- key:\u00a0a\n  version: 1": "line 3 has a no-break space",
+		`{"then": [],}`:                                      "take out the comma before it",
+		`{"then": [{"get": {"key": "a"}},]}`:                 "take out the comma before it",
+		`{"then": [{"add": {"key": "a", "delta": NaN}}]}`:    "text in straight double quotes",
+		`{"then": [{"get": {"key": “a”}}]}`:                  "text in straight double quotes",
+	} {
+		if err := document.Decode([]byte(file), new(jsonv1.Txn)); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
+			t.Errorf("%q gives %v, want %s", file, err, want)
+		}
+	}
+}
+
+func TestAWholeNumberMayEndInPointZeroUnlessAFloatMayHaveRoundedIt(t *testing.T) {
+	type numbers struct {
+		Signed   int64  `json:"signed"`
+		Unsigned uint64 `json:"unsigned"`
+		Text     string `json:"text"`
+	}
+	var got numbers
+	err := document.Decode([]byte(`{"signed": -7.0, "unsigned": 30000.00, "text": 1.0}`), &got)
+	if want := (numbers{-7, 30000, "1.0"}); err != nil || got != want {
+		t.Errorf("got %+v and %v, want %+v", got, err, want)
+	}
+	for _, number := range []string{"9007199254740992.0", "1.000", "1.05"} {
+		if err := document.Decode([]byte("signed: "+number), &got); err == nil {
+			t.Errorf("%s was read as %d", number, got.Signed)
 		}
 	}
 }

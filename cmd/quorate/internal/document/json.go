@@ -10,7 +10,10 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-var looksLikeJSON = regexp.MustCompile(`^\s*\{\s*"`)
+// spaceOrComment matches what JSON with comments may have between two tokens.
+const spaceOrComment = `(?:\s|//.*|/\*(?s:.*?)\*/)*`
+
+var looksLikeJSON = regexp.MustCompile(`^` + spaceOrComment + `\{` + spaceOrComment + `"`)
 
 // jsonParser turns JSON into the tree that YAML parses to, which has line numbers.
 type jsonParser struct {

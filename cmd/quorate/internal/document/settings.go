@@ -1,13 +1,14 @@
 package document
 
 import (
-	"errors"
 	"reflect"
 	"regexp"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/quorate-kv/quorate/internal/textfile"
 )
 
 // saysNothing matches YAML that has only comments.
@@ -16,7 +17,7 @@ var saysNothing = regexp.MustCompile(`\A(\s|#.*|---)*\z`)
 // Settings reads a file of single values under some of the given names, and passes each
 // to set. The file may be empty.
 func Settings(data []byte, names []string, set func(name, value string) error) error {
-	text, err := decodeText(data)
+	text, err := textfile.Decode(data)
 	if err != nil || saysNothing.Match(text) {
 		return err
 	}
@@ -46,19 +47,4 @@ func Settings(data []byte, names []string, set func(name, value string) error) e
 		}
 	}
 	return nil
-}
-
-// Secret returns the one word of a file. Its errors never quote the file.
-func Secret(data []byte) (string, error) {
-	text, err := decodeText(data)
-	if err != nil {
-		return "", err
-	}
-	switch words := strings.Fields(string(text)); len(words) {
-	case 0:
-		return "", errors.New("it is empty")
-	case 1:
-		return words[0], nil
-	}
-	return "", errors.New("it has more than one word")
 }

@@ -7,8 +7,13 @@ import (
 	"errors"
 	"io"
 	"reflect"
+	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/quorate-kv/quorate/internal/textfile"
 )
 
 // Stream reads a JSON file of any length, one value at a time.
@@ -21,11 +26,8 @@ type Stream struct {
 func NewStream(r io.Reader, limit int) *Stream {
 	source := bufio.NewReader(r)
 	head, _ := source.Peek(utf8.UTFMax) // an error comes again
-	for _, wide := range wideEncodings {
-		if bytes.HasPrefix(head, []byte(wide.mark)) {
-			source = bufio.NewReader(wide.encoding.NewDecoder().Reader(source))
-			break
-		}
+	if wide := textfile.WideDecoder(head); wide != nil {
+		source = bufio.NewReader(wide.Reader(source))
 	}
 	text := &lineFeeder{source: source, limit: limit, line: 1}
 	return &Stream{text: text, decoder: json.NewDecoder(text)}
@@ -95,16 +97,38 @@ func (s *Stream) Skip() error {
 // Next consumes a value as [Decode] would, and returns the line on which it starts.
 // name is what errors call it.
 func Next[T any](s *Stream, name string, target *T) (line int, err error) {
+	root, err := s.tree()
+	if err != nil {
+		return 0, err
+	}
+	return root.Line, bind(root, reflect.ValueOf(target).Elem(), name)
+}
+
+// NextLoosely is [Next] for an object of a program that reads it with encoding/json: the
+// names of its fields may be in any case, and a null is as good as no field.
+func NextLoosely[T any](s *Stream, name string, target *T) (line int, err error) {
+	root, err := s.tree()
+	if err != nil {
+		return 0, err
+	}
+	if root.Kind == yaml.MappingNode {
+		var given []*yaml.Node
+		for field := range slices.Chunk(root.Content, 2) {
+			if field[0].Value = strings.ToLower(field[0].Value); !isNull(field[1]) {
+				given = append(given, field...)
+			}
+		}
+		root.Content = given
+	}
+	return root.Line, bind(root, reflect.ValueOf(target).Elem(), name)
+}
+
+func (s *Stream) tree() (*yaml.Node, error) {
 	text, err := s.value()
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	line = s.text.line - bytes.Count(text, []byte("\n"))
-	root, err := parseJSON(text, line)
-	if err != nil {
-		return 0, err
-	}
-	return line, bind(root, reflect.ValueOf(target).Elem(), name)
+	return parseJSON(text, s.text.line-bytes.Count(text, []byte("\n")))
 }
 
 func (s *Stream) value() (text json.RawMessage, err error) {
@@ -122,14 +146,14 @@ func (s *Stream) Errorf(format string, args ...any) error {
 
 // fault explains an error of the decoder, in something that began on line start.
 func (s *Stream) fault(start int, err error) error {
-	_, syntax := errors.AsType[*json.SyntaxError](err)
+	syntax, malformed := errors.AsType[*json.SyntaxError](err)
 	switch {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return s.Errorf("the file is cut short; write it again")
-	case syntax && start < s.text.line: // a missing bracket shows only on a later line
-		return s.Errorf("%w, in what starts on line %d; correct the JSON", err, start)
-	case syntax:
-		return s.Errorf("%w; correct the JSON", err)
+	case malformed && start < s.text.line: // a missing bracket shows only on a later line
+		return s.Errorf("%w, in what starts on line %d; %s", err, start, jsonAdvice(syntax))
+	case malformed:
+		return s.Errorf("%w; %s", err, jsonAdvice(syntax))
 	}
 	return s.Errorf("%w", err)
 }

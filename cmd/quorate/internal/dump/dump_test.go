@@ -61,6 +61,22 @@ func TestEachFormatReadsTheSameHoweverItWasSaved(t *testing.T) {
 	}
 }
 
+func TestWhatConsulWouldImportIsRead(t *testing.T) {
+	for text, want := range map[string]string{
+		`[{"key":"k","value":"cmVk"}]`:             `"k" "red" 0s [] 0 false`,
+		`[{"key":"k/"}]`:                           `"k/" "" 0s [] 0 false`,
+		`[{"key":"k/","flags":null,"value":null}]`: `"k/" "" 0s [] 0 false`,
+		`[{"Key":"k","Flags":3,"Value":"cmVk"}]`:   `"k" "red" 0s [] 3 false`,
+
+		// The answer of Consul's HTTP API, which also says which keys are locks.
+		`[{"LockIndex":1,"Key":"k","Flags":0,"Value":"cmVk","Session":"adf4238a","CreateIndex":5,"ModifyIndex":9}]`: `"k" "red" 0s [] 0 true`,
+	} {
+		if got, _, err := readAll(text); err != nil || got != want+"\n" {
+			t.Errorf("%s: got %v and %s", text, err, got)
+		}
+	}
+}
+
 func TestAnEntryKnowsTheLineOnWhichItStarts(t *testing.T) {
 	const entry = `{"key":"k","flags":0,` + "\r\n\r\n" + `"value":""}`
 	for text, want := range map[string]string{
@@ -81,7 +97,7 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
 		entry("", "v", ""): "line 2: .*is 0 bytes long",
 		entry(strings.Repeat("k", pb.MaxKeyBytes+1), "v", ""):              "line 2: .*1 to 4096",
-		entry("k", strings.Repeat("v", pb.MaxValueBytes+1), ""):            "line 2: .*1 MiB",
+		entry("k", strings.Repeat("v", pb.MaxLargeValueBytes+1), ""):       "line 2: .*1.5 MiB",
 		entry("k", "v", `,"meta":[0`+strings.Repeat(",0", pb.MaxMeta)+"]"): "line 2: .*33 numbers",
 		entry("k", "v", fmt.Sprint(`,"ttl_ms":`, pb.MaxTTLMillis+1)):       "line 2: .*100 years",
 		entry("k", "v", `,"ttl_ms":0`):                                     "line 2: .*1 ms",
@@ -94,9 +110,14 @@ func TestAFaultNamesItsLineAndCause(t *testing.T) {
 		good + `{"key":"k"}`:                                               "line 2: there is no value",
 		good + `{"key":"k","val`:                                           "line 2: .*cut short",
 		good + `{"key":"k","value":"v"` + "\n" + good:                      "line 3: .*starts on line 2",
-		good + "]":         "line 2: invalid character",
-		good + "[]":        "line 2: an entry must have fields",
-		"[\n" + good + "]": "line 2: a list is read as Consul's",
+		good + "]":               "line 2: invalid character",
+		good + "[]":              "line 2: an entry must have fields",
+		"[\n" + good + "]":       "line 2: .*not base64.*one entry on each line",
+		good + "// why\n" + good: "line 2: .*JSON has no comments",
+		"/* why */\n" + good:     "line 1: .*JSON has no comments",
+		"# why\n" + good:         "line 1: .*JSON has no comments",
+		`[{"key":"k","value":"cmVk","version":7}]`:                                            `line 1: unknown field "version".*one entry on each line`,
+		`[{"key":"k","Key":"l"}]`:                                                             "line 1: key is given twice",
 		"[\n" + `{"key":"k","flags":0,"value":"not base64"}]`:                                 "line 2: .*base64",
 		"[\n" + `{"key":"k","flags":0,"value":""}`:                                            "line 2: .*cut short",
 		`[{"key":"k","flags":0,"value":""},{"key":"k","flags":0,"value":"","namespace":"b"}]`: "line 1: .*another namespace",
@@ -117,7 +138,7 @@ type endless struct{}
 func (endless) Read(p []byte) (int, error) { return copy(p, strings.Repeat("v", len(p))), nil }
 
 func TestMemoryIsBoundedByTheLongestEntry(t *testing.T) {
-	longest := `{"key":"k","value":"` + strings.Repeat(`\u0000`, pb.MaxValueBytes) + `"}`
+	longest := `{"key":"k","value":"` + strings.Repeat(`\u0000`, pb.MaxLargeValueBytes) + `"}`
 	read := 0
 	_, err := Read(io.MultiReader(strings.NewReader(longest+longest+`{"key":"`), endless{}), func(Entry) error {
 		read++

@@ -99,31 +99,34 @@ func (r *reader) etcdEntry() error {
 	return r.yield(Entry{PutRequest: client.PutRequest{Key: string(e.Key), Value: e.Value}, Leased: e.Lease != "" && e.Lease != "0", Line: line})
 }
 
-// consulEntry is an item of Consul's export.
+// consulEntry is an item of Consul's export. Consul's import needs only the key.
 type consulEntry struct {
 	Key       string  `json:"key"`
 	Flags     *uint64 `json:"flags"`
-	Value     *string `json:"value"` // base64, decoded once the entry is known to be Consul's
+	Value     string  `json:"value"` // base64
 	Namespace string  `json:"namespace"`
 	Partition string  `json:"partition"`
+
+	// Consul's HTTP API adds these.
+	Session     string `json:"session"` // that holds the key as a lock
+	LockIndex   uint64 `json:"lockindex"`
+	CreateIndex uint64 `json:"createindex"`
+	ModifyIndex uint64 `json:"modifyindex"`
 }
 
 // consulScope is the space within which Consul's keys are distinct.
 type consulScope struct{ partition, namespace string }
 
-// Validate tells Consul's entries from a list of Quorate's, whose values only look like base64.
-func (e consulEntry) Validate() error {
-	if e.Flags == nil || e.Value == nil {
-		return errors.New("a list is read as Consul's export, whose entries all have key, flags and value; for Quorate's, put one entry on each line, with no list around them")
-	}
-	return nil
-}
+const listAdvice = "a list is read as Consul's export, whose values are base64; for Quorate's, put one entry on each line, with no list around them"
 
 func (r *reader) consulExport() error { return r.List(r.consulEntry) }
 
 func (r *reader) consulEntry() error {
 	var e consulEntry
-	line, err := document.Next(r.Stream, "an entry from Consul", &e)
+	line, err := document.NextLoosely(r.Stream, "an entry from Consul", &e)
+	if errors.Is(err, document.ErrUnknownField) {
+		return fmt.Errorf("%w; %s", err, listAdvice)
+	}
 	if err != nil {
 		return err
 	}
@@ -132,14 +135,17 @@ func (r *reader) consulEntry() error {
 		return fmt.Errorf("line %d: %.80q is in another namespace or partition than the keys before it, and could overwrite one; import each by itself", line, e.Key)
 	}
 	put := client.PutRequest{Key: e.Key}
-	if put.Value, err = base64.StdEncoding.DecodeString(*e.Value); err != nil {
-		return fmt.Errorf("line %d: the value of %.80q is not base64, as it is in Consul's export; encode it", line, e.Key)
+	if put.Value, err = base64.StdEncoding.DecodeString(e.Value); err != nil {
+		return fmt.Errorf("line %d: the value of %.80q is not base64; %s", line, e.Key, listAdvice)
 	}
-	if flags := *e.Flags; flags <= math.MaxUint32 {
-		put.Flags = uint32(flags)
-	} else {
-		put.Meta = []uint64{flags}
+	switch {
+	case e.Flags == nil:
+		r.AssumedConsul = true
+	case *e.Flags <= math.MaxUint32:
+		put.Flags = uint32(*e.Flags)
+	default:
+		put.Meta = []uint64{*e.Flags}
 		r.WideFlags++
 	}
-	return r.yield(Entry{PutRequest: put, Line: line})
+	return r.yield(Entry{PutRequest: put, Leased: e.Session != "", Line: line})
 }

@@ -45,7 +45,11 @@ func (l *Loader) Flush(ctx context.Context) error {
 	defer cancel()
 	txn := l.client.NewTransaction()
 	for _, e := range l.pending {
-		txn.Then(client.OpPutWith(e.PutRequest))
+		if len(e.Value) > pb.MaxValueBytes {
+			txn.Then(client.OpPutLarge(e.PutRequest))
+		} else {
+			txn.Then(client.OpPutWith(e.PutRequest))
+		}
 	}
 	if _, err := txn.Commit(ctx); err != nil {
 		return err

@@ -22,7 +22,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Command is one step of the state machine. It is validated before it is logged.
+// Command is one input to the state machine. It is validated before it is logged.
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Makes a retry safe. Unset for a command that may be applied twice.
@@ -37,6 +37,21 @@ type Command struct {
 	Credential int64 `protobuf:"varint,16,opt,name=credential,proto3" json:"credential,omitempty"`
 	// For the leader alone: the line that the caller's cache gives up.
 	ReleasedLine *v1.CacheLine `protobuf:"bytes,17,opt,name=released_line,json=releasedLine,proto3" json:"released_line,omitempty"`
+	// With configure, from feature level 1: the ids of leases, tokens and caches go on from
+	// above this.
+	IdFloor int64 `protobuf:"varint,18,opt,name=id_floor,json=idFloor,proto3" json:"id_floor,omitempty"`
+	// From feature level 1: the id of the tenant that it acts in, or 0 for the default one.
+	Tenant int64 `protobuf:"varint,19,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// From feature level 1: how often the caller's token had been rotated when it got the secret
+	// that the caller showed. The fingerprint leaves it out, so a retry may show a newer secret.
+	Rotation int64 `protobuf:"varint,20,opt,name=rotation,proto3" json:"rotation,omitempty"`
+	// With grant_lease, from feature level 1: the id that the caller chose, or 0.
+	ChosenLease int64 `protobuf:"varint,30,opt,name=chosen_lease,json=chosenLease,proto3" json:"chosen_lease,omitempty"`
+	// With inspect_lease, from feature level 1: name all of the lease's keys.
+	AllKeys bool `protobuf:"varint,31,opt,name=all_keys,json=allKeys,proto3" json:"all_keys,omitempty"`
+	// For a read that this node answers itself: the size that its result may have, if that is
+	// more than a reply of quorate.v1 holds. A logged command ignores it.
+	MaxResultBytes int64 `protobuf:"varint,32,opt,name=max_result_bytes,json=maxResultBytes,proto3" json:"max_result_bytes,omitempty"`
 	// Exactly one is set.
 	//
 	// Types that are valid to be assigned to Kind:
@@ -53,6 +68,13 @@ type Command struct {
 	//	*Command_OpenCache
 	//	*Command_RenewCache
 	//	*Command_CloseCache
+	//	*Command_CreateTenant
+	//	*Command_SetTenant
+	//	*Command_RemoveTenant
+	//	*Command_RotateToken
+	//	*Command_ListLeases
+	//	*Command_Compact
+	//	*Command_RaiseVersion
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -121,6 +143,48 @@ func (x *Command) GetReleasedLine() *v1.CacheLine {
 		return x.ReleasedLine
 	}
 	return nil
+}
+
+func (x *Command) GetIdFloor() int64 {
+	if x != nil {
+		return x.IdFloor
+	}
+	return 0
+}
+
+func (x *Command) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
+	}
+	return 0
+}
+
+func (x *Command) GetRotation() int64 {
+	if x != nil {
+		return x.Rotation
+	}
+	return 0
+}
+
+func (x *Command) GetChosenLease() int64 {
+	if x != nil {
+		return x.ChosenLease
+	}
+	return 0
+}
+
+func (x *Command) GetAllKeys() bool {
+	if x != nil {
+		return x.AllKeys
+	}
+	return false
+}
+
+func (x *Command) GetMaxResultBytes() int64 {
+	if x != nil {
+		return x.MaxResultBytes
+	}
+	return 0
 }
 
 func (x *Command) GetKind() isCommand_Kind {
@@ -238,6 +302,69 @@ func (x *Command) GetCloseCache() int64 {
 	return 0
 }
 
+func (x *Command) GetCreateTenant() *v1.Tenant {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_CreateTenant); ok {
+			return x.CreateTenant
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetSetTenant() *v1.Tenant {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_SetTenant); ok {
+			return x.SetTenant
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetRemoveTenant() string {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_RemoveTenant); ok {
+			return x.RemoveTenant
+		}
+	}
+	return ""
+}
+
+func (x *Command) GetRotateToken() *RotateToken {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_RotateToken); ok {
+			return x.RotateToken
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetListLeases() int64 {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_ListLeases); ok {
+			return x.ListLeases
+		}
+	}
+	return 0
+}
+
+func (x *Command) GetCompact() int64 {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Compact); ok {
+			return x.Compact
+		}
+	}
+	return 0
+}
+
+func (x *Command) GetRaiseVersion() int64 {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_RaiseVersion); ok {
+			return x.RaiseVersion
+		}
+	}
+	return 0
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -302,6 +429,41 @@ type Command_CloseCache struct {
 	CloseCache int64 `protobuf:"varint,15,opt,name=close_cache,json=closeCache,proto3,oneof"`
 }
 
+type Command_CreateTenant struct {
+	// Add this tenant, under the next id.
+	CreateTenant *v1.Tenant `protobuf:"bytes,21,opt,name=create_tenant,json=createTenant,proto3,oneof"`
+}
+
+type Command_SetTenant struct {
+	// Change the limits that are not 0, of the tenant with this name.
+	SetTenant *v1.Tenant `protobuf:"bytes,22,opt,name=set_tenant,json=setTenant,proto3,oneof"`
+}
+
+type Command_RemoveTenant struct {
+	// Delete the tenant with this name, and all that it has.
+	RemoveTenant string `protobuf:"bytes,23,opt,name=remove_tenant,json=removeTenant,proto3,oneof"`
+}
+
+type Command_RotateToken struct {
+	// Give an access token a new secret.
+	RotateToken *RotateToken `protobuf:"bytes,24,opt,name=rotate_token,json=rotateToken,proto3,oneof"`
+}
+
+type Command_ListLeases struct {
+	// From feature level 1: read the leases whose ids are above this, or all if it is 0.
+	ListLeases int64 `protobuf:"varint,33,opt,name=list_leases,json=listLeases,proto3,oneof"`
+}
+
+type Command_Compact struct {
+	// From feature level 1: give up the versions before this one.
+	Compact int64 `protobuf:"varint,34,opt,name=compact,proto3,oneof"`
+}
+
+type Command_RaiseVersion struct {
+	// From feature level 1: move the cluster's version to this one, if it is lower.
+	RaiseVersion int64 `protobuf:"varint,35,opt,name=raise_version,json=raiseVersion,proto3,oneof"`
+}
+
 func (*Command_Txn) isCommand_Kind() {}
 
 func (*Command_Expire) isCommand_Kind() {}
@@ -326,6 +488,20 @@ func (*Command_RenewCache) isCommand_Kind() {}
 
 func (*Command_CloseCache) isCommand_Kind() {}
 
+func (*Command_CreateTenant) isCommand_Kind() {}
+
+func (*Command_SetTenant) isCommand_Kind() {}
+
+func (*Command_RemoveTenant) isCommand_Kind() {}
+
+func (*Command_RotateToken) isCommand_Kind() {}
+
+func (*Command_ListLeases) isCommand_Kind() {}
+
+func (*Command_Compact) isCommand_Kind() {}
+
+func (*Command_RaiseVersion) isCommand_Kind() {}
+
 // StoredToken is an access token as the cluster keeps it.
 type StoredToken struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -334,9 +510,15 @@ type StoredToken struct {
 	// The SHA-256 of its secret.
 	SecretSha256 []byte `protobuf:"bytes,2,opt,name=secret_sha256,json=secretSha256,proto3" json:"secret_sha256,omitempty"`
 	// What it allows.
-	Token         *v1.Token `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Token *v1.Token `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
+	// The id of its tenant, or 0.
+	Tenant int64 `protobuf:"varint,4,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// How often it has been rotated.
+	Rotation int64 `protobuf:"varint,5,opt,name=rotation,proto3" json:"rotation,omitempty"`
+	// After a rotation: the SHA-256 of its previous secret.
+	PreviousSha256 []byte `protobuf:"bytes,6,opt,name=previous_sha256,json=previousSha256,proto3" json:"previous_sha256,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *StoredToken) Reset() {
@@ -390,6 +572,91 @@ func (x *StoredToken) GetToken() *v1.Token {
 	return nil
 }
 
+func (x *StoredToken) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
+	}
+	return 0
+}
+
+func (x *StoredToken) GetRotation() int64 {
+	if x != nil {
+		return x.Rotation
+	}
+	return 0
+}
+
+func (x *StoredToken) GetPreviousSha256() []byte {
+	if x != nil {
+		return x.PreviousSha256
+	}
+	return nil
+}
+
+// RotateToken gives an access token a new secret.
+type RotateToken struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The token's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The SHA-256 of the new secret.
+	SecretSha256 []byte `protobuf:"bytes,2,opt,name=secret_sha256,json=secretSha256,proto3" json:"secret_sha256,omitempty"`
+	// How much longer the current secret works.
+	GraceMs       int64 `protobuf:"varint,3,opt,name=grace_ms,json=graceMs,proto3" json:"grace_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateToken) Reset() {
+	*x = RotateToken{}
+	mi := &file_quorate_log_v1_command_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateToken) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateToken) ProtoMessage() {}
+
+func (x *RotateToken) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_log_v1_command_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateToken.ProtoReflect.Descriptor instead.
+func (*RotateToken) Descriptor() ([]byte, []int) {
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RotateToken) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RotateToken) GetSecretSha256() []byte {
+	if x != nil {
+		return x.SecretSha256
+	}
+	return nil
+}
+
+func (x *RotateToken) GetGraceMs() int64 {
+	if x != nil {
+		return x.GraceMs
+	}
+	return 0
+}
+
 // RenewCache restarts a cache's countdown.
 type RenewCache struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -403,7 +670,7 @@ type RenewCache struct {
 
 func (x *RenewCache) Reset() {
 	*x = RenewCache{}
-	mi := &file_quorate_log_v1_command_proto_msgTypes[2]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -415,7 +682,7 @@ func (x *RenewCache) String() string {
 func (*RenewCache) ProtoMessage() {}
 
 func (x *RenewCache) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_command_proto_msgTypes[2]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -428,7 +695,7 @@ func (x *RenewCache) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RenewCache.ProtoReflect.Descriptor instead.
 func (*RenewCache) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{2}
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RenewCache) GetId() int64 {
@@ -446,7 +713,7 @@ func (x *RenewCache) GetFromUs() int64 {
 }
 
 // Expire removes what is overdue at the command's time. With neither field set,
-// it removes a bounded share of everything overdue, oldest first.
+// it removes a bounded share of everything overdue, oldest first, in every tenant.
 type Expire struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Look only at these keys.
@@ -459,7 +726,7 @@ type Expire struct {
 
 func (x *Expire) Reset() {
 	*x = Expire{}
-	mi := &file_quorate_log_v1_command_proto_msgTypes[3]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -471,7 +738,7 @@ func (x *Expire) String() string {
 func (*Expire) ProtoMessage() {}
 
 func (x *Expire) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_command_proto_msgTypes[3]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -484,7 +751,7 @@ func (x *Expire) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Expire.ProtoReflect.Descriptor instead.
 func (*Expire) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{3}
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Expire) GetKeys() [][]byte {
@@ -525,14 +792,25 @@ type Result struct {
 	// For open_cache: the cache's id.
 	Cache int64 `protobuf:"varint,10,opt,name=cache,proto3" json:"cache,omitempty"`
 	// For configure: the settings now.
-	Settings      *v1.Settings `protobuf:"bytes,11,opt,name=settings,proto3" json:"settings,omitempty"`
+	Settings *v1.Settings `protobuf:"bytes,11,opt,name=settings,proto3" json:"settings,omitempty"`
+	// From feature level 1, the dedup table keeps this in place of error. The state machine
+	// never returns it.
+	Refusal *Refusal `protobuf:"bytes,12,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	// For a tenant command: the tenant.
+	Tenant *v1.Tenant `protobuf:"bytes,13,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// From feature level 1, for create_token and rotate_token: the token.
+	Token *v1.Token `protobuf:"bytes,14,opt,name=token,proto3" json:"token,omitempty"`
+	// For list_leases: as many leases as fit.
+	Leases []*v1.Lease `protobuf:"bytes,20,rep,name=leases,proto3" json:"leases,omitempty"`
+	// For list_leases: whether there are more.
+	MoreLeases    bool `protobuf:"varint,21,opt,name=more_leases,json=moreLeases,proto3" json:"more_leases,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -544,7 +822,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_command_proto_msgTypes[4]
+	mi := &file_quorate_log_v1_command_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -557,7 +835,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{4}
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Result) GetIndex() uint64 {
@@ -637,11 +915,120 @@ func (x *Result) GetSettings() *v1.Settings {
 	return nil
 }
 
+func (x *Result) GetRefusal() *Refusal {
+	if x != nil {
+		return x.Refusal
+	}
+	return nil
+}
+
+func (x *Result) GetTenant() *v1.Tenant {
+	if x != nil {
+		return x.Tenant
+	}
+	return nil
+}
+
+func (x *Result) GetToken() *v1.Token {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
+func (x *Result) GetLeases() []*v1.Lease {
+	if x != nil {
+		return x.Leases
+	}
+	return nil
+}
+
+func (x *Result) GetMoreLeases() bool {
+	if x != nil {
+		return x.MoreLeases
+	}
+	return false
+}
+
+// Refusal is why the state machine refused a command, without the words that say so.
+type Refusal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The number of a reason in fsm/internal/refuse, which also says what the rest means.
+	Reason uint32 `protobuf:"varint,1,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The versions, sizes, ids or other numbers that it is about.
+	Numbers []int64 `protobuf:"varint,2,rep,packed,name=numbers,proto3" json:"numbers,omitempty"`
+	// The key or the name of the token or tenant that it is about.
+	Name []byte `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	// For an add that is out of bounds: the counter as it stands, if it exists.
+	Current       *v1.Entry `protobuf:"bytes,4,opt,name=current,proto3" json:"current,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Refusal) Reset() {
+	*x = Refusal{}
+	mi := &file_quorate_log_v1_command_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Refusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Refusal) ProtoMessage() {}
+
+func (x *Refusal) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_log_v1_command_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
+func (*Refusal) Descriptor() ([]byte, []int) {
+	return file_quorate_log_v1_command_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Refusal) GetReason() uint32 {
+	if x != nil {
+		return x.Reason
+	}
+	return 0
+}
+
+func (x *Refusal) GetNumbers() []int64 {
+	if x != nil {
+		return x.Numbers
+	}
+	return nil
+}
+
+func (x *Refusal) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+func (x *Refusal) GetCurrent() *v1.Entry {
+	if x != nil {
+		return x.Current
+	}
+	return nil
+}
+
 var File_quorate_log_v1_command_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\n" +
-	"\x1cquorate/log/v1/command.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/cache.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x16quorate/v1/token.proto\x1a\x14quorate/v1/txn.proto\"\x91\x06\n" +
+	"\x1cquorate/log/v1/command.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/cache.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/entry.proto\x1a\x16quorate/v1/error.proto\x1a\x17quorate/v1/header.proto\x1a\x16quorate/v1/lease.proto\x1a\x17quorate/v1/tenant.proto\x1a\x16quorate/v1/token.proto\x1a\x14quorate/v1/txn.proto\"\x87\n" +
+	"\n" +
 	"\aCommand\x124\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\v2\x15.quorate.v1.RequestIdR\trequestId\x12 \n" +
@@ -650,7 +1037,13 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\n" +
 	"credential\x18\x10 \x01(\x03R\n" +
 	"credential\x12:\n" +
-	"\rreleased_line\x18\x11 \x01(\v2\x15.quorate.v1.CacheLineR\freleasedLine\x12#\n" +
+	"\rreleased_line\x18\x11 \x01(\v2\x15.quorate.v1.CacheLineR\freleasedLine\x12\x19\n" +
+	"\bid_floor\x18\x12 \x01(\x03R\aidFloor\x12\x16\n" +
+	"\x06tenant\x18\x13 \x01(\x03R\x06tenant\x12\x1a\n" +
+	"\brotation\x18\x14 \x01(\x03R\brotation\x12!\n" +
+	"\fchosen_lease\x18\x1e \x01(\x03R\vchosenLease\x12\x19\n" +
+	"\ball_keys\x18\x1f \x01(\bR\aallKeys\x12(\n" +
+	"\x10max_result_bytes\x18  \x01(\x03R\x0emaxResultBytes\x12#\n" +
 	"\x03txn\x18\x04 \x01(\v2\x0f.quorate.v1.TxnH\x00R\x03txn\x120\n" +
 	"\x06expire\x18\x05 \x01(\v2\x16.quorate.log.v1.ExpireH\x00R\x06expire\x124\n" +
 	"\tconfigure\x18\x06 \x01(\v2\x14.quorate.v1.SettingsH\x00R\tconfigure\x12!\n" +
@@ -668,19 +1061,35 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\vrenew_cache\x18\x0e \x01(\v2\x1a.quorate.log.v1.RenewCacheH\x00R\n" +
 	"renewCache\x12!\n" +
 	"\vclose_cache\x18\x0f \x01(\x03H\x00R\n" +
-	"closeCacheB\x06\n" +
-	"\x04kind\"k\n" +
+	"closeCache\x129\n" +
+	"\rcreate_tenant\x18\x15 \x01(\v2\x12.quorate.v1.TenantH\x00R\fcreateTenant\x123\n" +
+	"\n" +
+	"set_tenant\x18\x16 \x01(\v2\x12.quorate.v1.TenantH\x00R\tsetTenant\x12%\n" +
+	"\rremove_tenant\x18\x17 \x01(\tH\x00R\fremoveTenant\x12@\n" +
+	"\frotate_token\x18\x18 \x01(\v2\x1b.quorate.log.v1.RotateTokenH\x00R\vrotateToken\x12!\n" +
+	"\vlist_leases\x18! \x01(\x03H\x00R\n" +
+	"listLeases\x12\x1a\n" +
+	"\acompact\x18\" \x01(\x03H\x00R\acompact\x12%\n" +
+	"\rraise_version\x18# \x01(\x03H\x00R\fraiseVersionB\x06\n" +
+	"\x04kind\"\xc8\x01\n" +
 	"\vStoredToken\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12#\n" +
 	"\rsecret_sha256\x18\x02 \x01(\fR\fsecretSha256\x12'\n" +
-	"\x05token\x18\x03 \x01(\v2\x11.quorate.v1.TokenR\x05token\"5\n" +
+	"\x05token\x18\x03 \x01(\v2\x11.quorate.v1.TokenR\x05token\x12\x16\n" +
+	"\x06tenant\x18\x04 \x01(\x03R\x06tenant\x12\x1a\n" +
+	"\brotation\x18\x05 \x01(\x03R\brotation\x12'\n" +
+	"\x0fprevious_sha256\x18\x06 \x01(\fR\x0epreviousSha256\"a\n" +
+	"\vRotateToken\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
+	"\rsecret_sha256\x18\x02 \x01(\fR\fsecretSha256\x12\x19\n" +
+	"\bgrace_ms\x18\x03 \x01(\x03R\agraceMs\"5\n" +
 	"\n" +
 	"RenewCache\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x17\n" +
 	"\afrom_us\x18\x02 \x01(\x03R\x06fromUs\"2\n" +
 	"\x06Expire\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\fR\x04keys\x12\x14\n" +
-	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\x8d\x03\n" +
+	"\x05lease\x18\x02 \x01(\x03R\x05lease\"\xe1\x04\n" +
 	"\x06Result\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x17\n" +
 	"\atime_us\x18\x02 \x01(\x03R\x06timeUs\x12\x18\n" +
@@ -693,7 +1102,18 @@ const file_quorate_log_v1_command_proto_rawDesc = "" +
 	"\breplayed\x18\t \x01(\bR\breplayed\x12\x14\n" +
 	"\x05cache\x18\n" +
 	" \x01(\x03R\x05cache\x120\n" +
-	"\bsettings\x18\v \x01(\v2\x14.quorate.v1.SettingsR\bsettingsB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
+	"\bsettings\x18\v \x01(\v2\x14.quorate.v1.SettingsR\bsettings\x121\n" +
+	"\arefusal\x18\f \x01(\v2\x17.quorate.log.v1.RefusalR\arefusal\x12*\n" +
+	"\x06tenant\x18\r \x01(\v2\x12.quorate.v1.TenantR\x06tenant\x12'\n" +
+	"\x05token\x18\x0e \x01(\v2\x11.quorate.v1.TokenR\x05token\x12)\n" +
+	"\x06leases\x18\x14 \x03(\v2\x11.quorate.v1.LeaseR\x06leases\x12\x1f\n" +
+	"\vmore_leases\x18\x15 \x01(\bR\n" +
+	"moreLeases\"|\n" +
+	"\aRefusal\x12\x16\n" +
+	"\x06reason\x18\x01 \x01(\rR\x06reason\x12\x18\n" +
+	"\anumbers\x18\x02 \x03(\x03R\anumbers\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\fR\x04name\x12+\n" +
+	"\acurrent\x18\x04 \x01(\v2\x11.quorate.v1.EntryR\acurrentB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
 
 var (
 	file_quorate_log_v1_command_proto_rawDescOnce sync.Once
@@ -707,44 +1127,56 @@ func file_quorate_log_v1_command_proto_rawDescGZIP() []byte {
 	return file_quorate_log_v1_command_proto_rawDescData
 }
 
-var file_quorate_log_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_quorate_log_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_quorate_log_v1_command_proto_goTypes = []any{
 	(*Command)(nil),             // 0: quorate.log.v1.Command
 	(*StoredToken)(nil),         // 1: quorate.log.v1.StoredToken
-	(*RenewCache)(nil),          // 2: quorate.log.v1.RenewCache
-	(*Expire)(nil),              // 3: quorate.log.v1.Expire
-	(*Result)(nil),              // 4: quorate.log.v1.Result
-	(*v1.RequestId)(nil),        // 5: quorate.v1.RequestId
-	(*v1.CacheLine)(nil),        // 6: quorate.v1.CacheLine
-	(*v1.Txn)(nil),              // 7: quorate.v1.Txn
-	(*v1.Settings)(nil),         // 8: quorate.v1.Settings
-	(*v1.OpenCacheRequest)(nil), // 9: quorate.v1.OpenCacheRequest
-	(*v1.Token)(nil),            // 10: quorate.v1.Token
-	(*v1.Error)(nil),            // 11: quorate.v1.Error
-	(*v1.FailedCondition)(nil),  // 12: quorate.v1.FailedCondition
-	(*v1.OperationResult)(nil),  // 13: quorate.v1.OperationResult
-	(*v1.Lease)(nil),            // 14: quorate.v1.Lease
+	(*RotateToken)(nil),         // 2: quorate.log.v1.RotateToken
+	(*RenewCache)(nil),          // 3: quorate.log.v1.RenewCache
+	(*Expire)(nil),              // 4: quorate.log.v1.Expire
+	(*Result)(nil),              // 5: quorate.log.v1.Result
+	(*Refusal)(nil),             // 6: quorate.log.v1.Refusal
+	(*v1.RequestId)(nil),        // 7: quorate.v1.RequestId
+	(*v1.CacheLine)(nil),        // 8: quorate.v1.CacheLine
+	(*v1.Txn)(nil),              // 9: quorate.v1.Txn
+	(*v1.Settings)(nil),         // 10: quorate.v1.Settings
+	(*v1.OpenCacheRequest)(nil), // 11: quorate.v1.OpenCacheRequest
+	(*v1.Tenant)(nil),           // 12: quorate.v1.Tenant
+	(*v1.Token)(nil),            // 13: quorate.v1.Token
+	(*v1.Error)(nil),            // 14: quorate.v1.Error
+	(*v1.FailedCondition)(nil),  // 15: quorate.v1.FailedCondition
+	(*v1.OperationResult)(nil),  // 16: quorate.v1.OperationResult
+	(*v1.Lease)(nil),            // 17: quorate.v1.Lease
+	(*v1.Entry)(nil),            // 18: quorate.v1.Entry
 }
 var file_quorate_log_v1_command_proto_depIdxs = []int32{
-	5,  // 0: quorate.log.v1.Command.request_id:type_name -> quorate.v1.RequestId
-	6,  // 1: quorate.log.v1.Command.released_line:type_name -> quorate.v1.CacheLine
-	7,  // 2: quorate.log.v1.Command.txn:type_name -> quorate.v1.Txn
-	3,  // 3: quorate.log.v1.Command.expire:type_name -> quorate.log.v1.Expire
-	8,  // 4: quorate.log.v1.Command.configure:type_name -> quorate.v1.Settings
+	7,  // 0: quorate.log.v1.Command.request_id:type_name -> quorate.v1.RequestId
+	8,  // 1: quorate.log.v1.Command.released_line:type_name -> quorate.v1.CacheLine
+	9,  // 2: quorate.log.v1.Command.txn:type_name -> quorate.v1.Txn
+	4,  // 3: quorate.log.v1.Command.expire:type_name -> quorate.log.v1.Expire
+	10, // 4: quorate.log.v1.Command.configure:type_name -> quorate.v1.Settings
 	1,  // 5: quorate.log.v1.Command.create_token:type_name -> quorate.log.v1.StoredToken
-	9,  // 6: quorate.log.v1.Command.open_cache:type_name -> quorate.v1.OpenCacheRequest
-	2,  // 7: quorate.log.v1.Command.renew_cache:type_name -> quorate.log.v1.RenewCache
-	10, // 8: quorate.log.v1.StoredToken.token:type_name -> quorate.v1.Token
-	11, // 9: quorate.log.v1.Result.error:type_name -> quorate.v1.Error
-	12, // 10: quorate.log.v1.Result.failed:type_name -> quorate.v1.FailedCondition
-	13, // 11: quorate.log.v1.Result.results:type_name -> quorate.v1.OperationResult
-	14, // 12: quorate.log.v1.Result.lease:type_name -> quorate.v1.Lease
-	8,  // 13: quorate.log.v1.Result.settings:type_name -> quorate.v1.Settings
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	11, // 6: quorate.log.v1.Command.open_cache:type_name -> quorate.v1.OpenCacheRequest
+	3,  // 7: quorate.log.v1.Command.renew_cache:type_name -> quorate.log.v1.RenewCache
+	12, // 8: quorate.log.v1.Command.create_tenant:type_name -> quorate.v1.Tenant
+	12, // 9: quorate.log.v1.Command.set_tenant:type_name -> quorate.v1.Tenant
+	2,  // 10: quorate.log.v1.Command.rotate_token:type_name -> quorate.log.v1.RotateToken
+	13, // 11: quorate.log.v1.StoredToken.token:type_name -> quorate.v1.Token
+	14, // 12: quorate.log.v1.Result.error:type_name -> quorate.v1.Error
+	15, // 13: quorate.log.v1.Result.failed:type_name -> quorate.v1.FailedCondition
+	16, // 14: quorate.log.v1.Result.results:type_name -> quorate.v1.OperationResult
+	17, // 15: quorate.log.v1.Result.lease:type_name -> quorate.v1.Lease
+	10, // 16: quorate.log.v1.Result.settings:type_name -> quorate.v1.Settings
+	6,  // 17: quorate.log.v1.Result.refusal:type_name -> quorate.log.v1.Refusal
+	12, // 18: quorate.log.v1.Result.tenant:type_name -> quorate.v1.Tenant
+	13, // 19: quorate.log.v1.Result.token:type_name -> quorate.v1.Token
+	17, // 20: quorate.log.v1.Result.leases:type_name -> quorate.v1.Lease
+	18, // 21: quorate.log.v1.Refusal.current:type_name -> quorate.v1.Entry
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_quorate_log_v1_command_proto_init() }
@@ -765,6 +1197,13 @@ func file_quorate_log_v1_command_proto_init() {
 		(*Command_OpenCache)(nil),
 		(*Command_RenewCache)(nil),
 		(*Command_CloseCache)(nil),
+		(*Command_CreateTenant)(nil),
+		(*Command_SetTenant)(nil),
+		(*Command_RemoveTenant)(nil),
+		(*Command_RotateToken)(nil),
+		(*Command_ListLeases)(nil),
+		(*Command_Compact)(nil),
+		(*Command_RaiseVersion)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -772,7 +1211,7 @@ func file_quorate_log_v1_command_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_log_v1_command_proto_rawDesc), len(file_quorate_log_v1_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,5 +1,5 @@
 // Package logv1 holds the messages that the state machine logs and snapshots, and the
-// errands that nodes pass to their leader.
+// requests that nodes forward to their leader.
 //
 // They are a disk format, and a protocol between releases: fields may be added behind a
 // feature level, and never removed, renamed or renumbered. That also goes for the messages

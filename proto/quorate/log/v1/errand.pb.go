@@ -22,13 +22,17 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Errand is a client's request that a node passes to the leader. It is not logged.
+// Errand is a client's request that a node forwards to the leader. It is not logged.
 type Errand struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The id of the caller's token, or 0.
 	Credential int64 `protobuf:"varint,1,opt,name=credential,proto3" json:"credential,omitempty"`
 	// The encoded request.
-	Request       []byte `protobuf:"bytes,2,opt,name=request,proto3" json:"request,omitempty"`
+	Request []byte `protobuf:"bytes,2,opt,name=request,proto3" json:"request,omitempty"`
+	// As in a Command.
+	Tenant int64 `protobuf:"varint,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// As in a Command.
+	Rotation      int64 `protobuf:"varint,4,opt,name=rotation,proto3" json:"rotation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -75,6 +79,20 @@ func (x *Errand) GetRequest() []byte {
 		return x.Request
 	}
 	return nil
+}
+
+func (x *Errand) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
+	}
+	return 0
+}
+
+func (x *Errand) GetRotation() int64 {
+	if x != nil {
+		return x.Rotation
+	}
+	return 0
 }
 
 // ErrandResult is the leader's answer.
@@ -136,7 +154,9 @@ func (x *ErrandResult) GetResponse() []byte {
 type Support struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest feature level that it can apply.
-	FeatureLevel  uint32 `protobuf:"varint,1,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
+	FeatureLevel uint32 `protobuf:"varint,1,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
+	// Whether it was made a founder since it started, and so knows that its cluster is new.
+	Founder       bool `protobuf:"varint,2,opt,name=founder,proto3" json:"founder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -178,21 +198,101 @@ func (x *Support) GetFeatureLevel() uint32 {
 	return 0
 }
 
+func (x *Support) GetFounder() bool {
+	if x != nil {
+		return x.Founder
+	}
+	return false
+}
+
+// StatsQuestion asks a member for its counts. The first release sends a quorate.v1.StatsRequest
+// instead, and reads this as one.
+type StatsQuestion struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in that request.
+	TimelineSeconds uint32 `protobuf:"varint,2,opt,name=timeline_seconds,json=timelineSeconds,proto3" json:"timeline_seconds,omitempty"`
+	// The id of the tenant whose counts are wanted.
+	Tenant int64 `protobuf:"varint,16,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// Whether the short counts of every other tenant are wanted too.
+	AllTenants    bool `protobuf:"varint,17,opt,name=all_tenants,json=allTenants,proto3" json:"all_tenants,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StatsQuestion) Reset() {
+	*x = StatsQuestion{}
+	mi := &file_quorate_log_v1_errand_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StatsQuestion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StatsQuestion) ProtoMessage() {}
+
+func (x *StatsQuestion) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_log_v1_errand_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StatsQuestion.ProtoReflect.Descriptor instead.
+func (*StatsQuestion) Descriptor() ([]byte, []int) {
+	return file_quorate_log_v1_errand_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *StatsQuestion) GetTimelineSeconds() uint32 {
+	if x != nil {
+		return x.TimelineSeconds
+	}
+	return 0
+}
+
+func (x *StatsQuestion) GetTenant() int64 {
+	if x != nil {
+		return x.Tenant
+	}
+	return 0
+}
+
+func (x *StatsQuestion) GetAllTenants() bool {
+	if x != nil {
+		return x.AllTenants
+	}
+	return false
+}
+
 var File_quorate_log_v1_errand_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_errand_proto_rawDesc = "" +
 	"\n" +
-	"\x1bquorate/log/v1/errand.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/error.proto\"B\n" +
+	"\x1bquorate/log/v1/errand.proto\x12\x0equorate.log.v1\x1a\x16quorate/v1/error.proto\"v\n" +
 	"\x06Errand\x12\x1e\n" +
 	"\n" +
 	"credential\x18\x01 \x01(\x03R\n" +
 	"credential\x12\x18\n" +
-	"\arequest\x18\x02 \x01(\fR\arequest\"S\n" +
+	"\arequest\x18\x02 \x01(\fR\arequest\x12\x16\n" +
+	"\x06tenant\x18\x03 \x01(\x03R\x06tenant\x12\x1a\n" +
+	"\brotation\x18\x04 \x01(\x03R\brotation\"S\n" +
 	"\fErrandResult\x12'\n" +
 	"\x05error\x18\x01 \x01(\v2\x11.quorate.v1.ErrorR\x05error\x12\x1a\n" +
-	"\bresponse\x18\x02 \x01(\fR\bresponse\".\n" +
+	"\bresponse\x18\x02 \x01(\fR\bresponse\"H\n" +
 	"\aSupport\x12#\n" +
-	"\rfeature_level\x18\x01 \x01(\rR\ffeatureLevelB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
+	"\rfeature_level\x18\x01 \x01(\rR\ffeatureLevel\x12\x18\n" +
+	"\afounder\x18\x02 \x01(\bR\afounder\"s\n" +
+	"\rStatsQuestion\x12)\n" +
+	"\x10timeline_seconds\x18\x02 \x01(\rR\x0ftimelineSeconds\x12\x16\n" +
+	"\x06tenant\x18\x10 \x01(\x03R\x06tenant\x12\x1f\n" +
+	"\vall_tenants\x18\x11 \x01(\bR\n" +
+	"allTenantsB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
 
 var (
 	file_quorate_log_v1_errand_proto_rawDescOnce sync.Once
@@ -206,15 +306,16 @@ func file_quorate_log_v1_errand_proto_rawDescGZIP() []byte {
 	return file_quorate_log_v1_errand_proto_rawDescData
 }
 
-var file_quorate_log_v1_errand_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_quorate_log_v1_errand_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_quorate_log_v1_errand_proto_goTypes = []any{
-	(*Errand)(nil),       // 0: quorate.log.v1.Errand
-	(*ErrandResult)(nil), // 1: quorate.log.v1.ErrandResult
-	(*Support)(nil),      // 2: quorate.log.v1.Support
-	(*v1.Error)(nil),     // 3: quorate.v1.Error
+	(*Errand)(nil),        // 0: quorate.log.v1.Errand
+	(*ErrandResult)(nil),  // 1: quorate.log.v1.ErrandResult
+	(*Support)(nil),       // 2: quorate.log.v1.Support
+	(*StatsQuestion)(nil), // 3: quorate.log.v1.StatsQuestion
+	(*v1.Error)(nil),      // 4: quorate.v1.Error
 }
 var file_quorate_log_v1_errand_proto_depIdxs = []int32{
-	3, // 0: quorate.log.v1.ErrandResult.error:type_name -> quorate.v1.Error
+	4, // 0: quorate.log.v1.ErrandResult.error:type_name -> quorate.v1.Error
 	1, // [1:1] is the sub-list for method output_type
 	1, // [1:1] is the sub-list for method input_type
 	1, // [1:1] is the sub-list for extension type_name
@@ -233,7 +334,7 @@ func file_quorate_log_v1_errand_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_log_v1_errand_proto_rawDesc), len(file_quorate_log_v1_errand_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -23,8 +23,9 @@ const (
 )
 
 // Record is one item of a snapshot. A snapshot is a run of records, each after
-// its length as a varint: a header, tokens, caches, leases, entries, changes, receipts,
-// and an end.
+// its length as a varint: a header, tokens, the default tenant's data, each other tenant
+// followed by its data, and an end. A tenant's data is its caches, leases, entries, changes
+// and dedup table.
 type Record struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Exactly one is set.
@@ -39,6 +40,8 @@ type Record struct {
 	//	*Record_End
 	//	*Record_Token
 	//	*Record_Cache
+	//	*Record_Tenant
+	//	*Record_CompactedVersion
 	Kind          isRecord_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -153,6 +156,24 @@ func (x *Record) GetCache() *StoredCache {
 	return nil
 }
 
+func (x *Record) GetTenant() *StoredTenant {
+	if x != nil {
+		if x, ok := x.Kind.(*Record_Tenant); ok {
+			return x.Tenant
+		}
+	}
+	return nil
+}
+
+func (x *Record) GetCompactedVersion() int64 {
+	if x != nil {
+		if x, ok := x.Kind.(*Record_CompactedVersion); ok {
+			return x.CompactedVersion
+		}
+	}
+	return 0
+}
+
 type isRecord_Kind interface {
 	isRecord_Kind()
 }
@@ -178,7 +199,7 @@ type Record_Change struct {
 }
 
 type Record_Receipt struct {
-	// An item of retry memory.
+	// An item of the dedup table.
 	Receipt *StoredReceipt `protobuf:"bytes,5,opt,name=receipt,proto3,oneof"`
 }
 
@@ -197,6 +218,16 @@ type Record_Cache struct {
 	Cache *StoredCache `protobuf:"bytes,8,opt,name=cache,proto3,oneof"`
 }
 
+type Record_Tenant struct {
+	// From feature level 1: the tenant that the next records belong to.
+	Tenant *StoredTenant `protobuf:"bytes,9,opt,name=tenant,proto3,oneof"`
+}
+
+type Record_CompactedVersion struct {
+	// From feature level 1, after the changes: the version of the last compaction, if any.
+	CompactedVersion int64 `protobuf:"varint,20,opt,name=compacted_version,json=compactedVersion,proto3,oneof"`
+}
+
 func (*Record_Header) isRecord_Kind() {}
 
 func (*Record_Lease) isRecord_Kind() {}
@@ -213,6 +244,10 @@ func (*Record_Token) isRecord_Kind() {}
 
 func (*Record_Cache) isRecord_Kind() {}
 
+func (*Record_Tenant) isRecord_Kind() {}
+
+func (*Record_CompactedVersion) isRecord_Kind() {}
+
 // SnapshotHeader holds the state's counters and settings.
 type SnapshotHeader struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -224,14 +259,17 @@ type SnapshotHeader struct {
 	TimeUs int64 `protobuf:"varint,3,opt,name=time_us,json=timeUs,proto3" json:"time_us,omitempty"`
 	// The last version given out.
 	Version int64 `protobuf:"varint,4,opt,name=version,proto3" json:"version,omitempty"`
-	// The last id given to a lease, a token or a cache.
+	// The last id given to a lease, a token, a cache or a tenant.
 	LastId int64 `protobuf:"varint,5,opt,name=last_id,json=lastId,proto3" json:"last_id,omitempty"`
 	// The highest version whose changes have left history.
 	TrimmedVersion int64 `protobuf:"varint,6,opt,name=trimmed_version,json=trimmedVersion,proto3" json:"trimmed_version,omitempty"`
 	// The settings.
 	Settings *v1.Settings `protobuf:"bytes,7,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Leases and caches up to this id are from before a restore, and cannot be renewed.
-	LastFrozenId  int64 `protobuf:"varint,8,opt,name=last_frozen_id,json=lastFrozenId,proto3" json:"last_frozen_id,omitempty"`
+	LastFrozenId int64 `protobuf:"varint,8,opt,name=last_frozen_id,json=lastFrozenId,proto3" json:"last_frozen_id,omitempty"`
+	// From feature level 1: the cluster time at which the cluster was formed or restored.
+	// It is 0 if that was at level 0.
+	FoundedUs     int64 `protobuf:"varint,9,opt,name=founded_us,json=foundedUs,proto3" json:"founded_us,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -322,6 +360,104 @@ func (x *SnapshotHeader) GetLastFrozenId() int64 {
 	return 0
 }
 
+func (x *SnapshotHeader) GetFoundedUs() int64 {
+	if x != nil {
+		return x.FoundedUs
+	}
+	return 0
+}
+
+// StoredTenant is a tenant in a snapshot.
+type StoredTenant struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its id, which is never given again.
+	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Its name.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// The most live data that it may have.
+	QuotaBytes int64 `protobuf:"varint,3,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
+	// The most operations a second that the cluster serves for it, or 0.
+	Rate int64 `protobuf:"varint,4,opt,name=rate,proto3" json:"rate,omitempty"`
+	// The cluster time at which it was created.
+	CreatedUs int64 `protobuf:"varint,5,opt,name=created_us,json=createdUs,proto3" json:"created_us,omitempty"`
+	// The highest version whose changes have left its history.
+	TrimmedVersion int64 `protobuf:"varint,6,opt,name=trimmed_version,json=trimmedVersion,proto3" json:"trimmed_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *StoredTenant) Reset() {
+	*x = StoredTenant{}
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoredTenant) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoredTenant) ProtoMessage() {}
+
+func (x *StoredTenant) ProtoReflect() protoreflect.Message {
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoredTenant.ProtoReflect.Descriptor instead.
+func (*StoredTenant) Descriptor() ([]byte, []int) {
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *StoredTenant) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *StoredTenant) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *StoredTenant) GetQuotaBytes() int64 {
+	if x != nil {
+		return x.QuotaBytes
+	}
+	return 0
+}
+
+func (x *StoredTenant) GetRate() int64 {
+	if x != nil {
+		return x.Rate
+	}
+	return 0
+}
+
+func (x *StoredTenant) GetCreatedUs() int64 {
+	if x != nil {
+		return x.CreatedUs
+	}
+	return 0
+}
+
+func (x *StoredTenant) GetTrimmedVersion() int64 {
+	if x != nil {
+		return x.TrimmedVersion
+	}
+	return 0
+}
+
 // StoredLease is a lease in a snapshot.
 type StoredLease struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -332,14 +468,19 @@ type StoredLease struct {
 	// The cluster time at which it is overdue.
 	DeadlineUs int64 `protobuf:"varint,3,opt,name=deadline_us,json=deadlineUs,proto3" json:"deadline_us,omitempty"`
 	// The credential that granted it.
-	Owner         int64 `protobuf:"varint,4,opt,name=owner,proto3" json:"owner,omitempty"`
+	Owner int64 `protobuf:"varint,4,opt,name=owner,proto3" json:"owner,omitempty"`
+	// From feature level 1: whether a client chose the id, so that last_id and last_frozen_id
+	// say nothing of it.
+	Chosen bool `protobuf:"varint,10,opt,name=chosen,proto3" json:"chosen,omitempty"`
+	// With chosen: whether it is from before a restore, and cannot be renewed.
+	Frozen        bool `protobuf:"varint,11,opt,name=frozen,proto3" json:"frozen,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StoredLease) Reset() {
 	*x = StoredLease{}
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[2]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -351,7 +492,7 @@ func (x *StoredLease) String() string {
 func (*StoredLease) ProtoMessage() {}
 
 func (x *StoredLease) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[2]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -364,7 +505,7 @@ func (x *StoredLease) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredLease.ProtoReflect.Descriptor instead.
 func (*StoredLease) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{2}
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *StoredLease) GetId() int64 {
@@ -395,6 +536,20 @@ func (x *StoredLease) GetOwner() int64 {
 	return 0
 }
 
+func (x *StoredLease) GetChosen() bool {
+	if x != nil {
+		return x.Chosen
+	}
+	return false
+}
+
+func (x *StoredLease) GetFrozen() bool {
+	if x != nil {
+		return x.Frozen
+	}
+	return false
+}
+
 // StoredCache is a client's cache in a snapshot.
 type StoredCache struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -414,7 +569,7 @@ type StoredCache struct {
 
 func (x *StoredCache) Reset() {
 	*x = StoredCache{}
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[3]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -426,7 +581,7 @@ func (x *StoredCache) String() string {
 func (*StoredCache) ProtoMessage() {}
 
 func (x *StoredCache) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[3]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -439,7 +594,7 @@ func (x *StoredCache) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredCache.ProtoReflect.Descriptor instead.
 func (*StoredCache) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{3}
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *StoredCache) GetId() int64 {
@@ -508,7 +663,7 @@ type StoredEntry struct {
 
 func (x *StoredEntry) Reset() {
 	*x = StoredEntry{}
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[4]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -520,7 +675,7 @@ func (x *StoredEntry) String() string {
 func (*StoredEntry) ProtoMessage() {}
 
 func (x *StoredEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[4]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -533,7 +688,7 @@ func (x *StoredEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredEntry.ProtoReflect.Descriptor instead.
 func (*StoredEntry) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{4}
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *StoredEntry) GetKey() []byte {
@@ -625,14 +780,16 @@ type StoredChange struct {
 	// The entry before. Unset if the key was absent.
 	Before *StoredEntry `protobuf:"bytes,4,opt,name=before,proto3" json:"before,omitempty"`
 	// The entry after. Unset if the key was removed.
-	After         *StoredEntry `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	After *StoredEntry `protobuf:"bytes,5,opt,name=after,proto3" json:"after,omitempty"`
+	// From feature level 1: the name of the credential that made it, unless it is an expiry.
+	By            string `protobuf:"bytes,6,opt,name=by,proto3" json:"by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StoredChange) Reset() {
 	*x = StoredChange{}
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[5]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -644,7 +801,7 @@ func (x *StoredChange) String() string {
 func (*StoredChange) ProtoMessage() {}
 
 func (x *StoredChange) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[5]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -657,7 +814,7 @@ func (x *StoredChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredChange.ProtoReflect.Descriptor instead.
 func (*StoredChange) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{5}
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *StoredChange) GetVersion() int64 {
@@ -695,8 +852,15 @@ func (x *StoredChange) GetAfter() *StoredEntry {
 	return nil
 }
 
-// StoredReceipt is the result of a request or, at sequence 0, how far its client
-// has confirmed.
+func (x *StoredChange) GetBy() string {
+	if x != nil {
+		return x.By
+	}
+	return ""
+}
+
+// StoredReceipt is an item of the dedup table: the result of a request or, at
+// sequence 0, how far its client has confirmed.
 type StoredReceipt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The client's id.
@@ -712,14 +876,17 @@ type StoredReceipt struct {
 	// At sequence 0: the lowest sequence that the client still waits for.
 	LowestAwaited uint64 `protobuf:"varint,6,opt,name=lowest_awaited,json=lowestAwaited,proto3" json:"lowest_awaited,omitempty"`
 	// The credential that the client used.
-	Owner         int64 `protobuf:"varint,7,opt,name=owner,proto3" json:"owner,omitempty"`
+	Owner int64 `protobuf:"varint,7,opt,name=owner,proto3" json:"owner,omitempty"`
+	// From feature level 1, the reserve of the table that it is in, if any: 1 for clients
+	// that confirm, 2 for leases, 3 for admins.
+	Reserve       uint32 `protobuf:"varint,8,opt,name=reserve,proto3" json:"reserve,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StoredReceipt) Reset() {
 	*x = StoredReceipt{}
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[6]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +898,7 @@ func (x *StoredReceipt) String() string {
 func (*StoredReceipt) ProtoMessage() {}
 
 func (x *StoredReceipt) ProtoReflect() protoreflect.Message {
-	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[6]
+	mi := &file_quorate_log_v1_snapshot_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +911,7 @@ func (x *StoredReceipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredReceipt.ProtoReflect.Descriptor instead.
 func (*StoredReceipt) Descriptor() ([]byte, []int) {
-	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{6}
+	return file_quorate_log_v1_snapshot_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *StoredReceipt) GetClient() []byte {
@@ -796,11 +963,18 @@ func (x *StoredReceipt) GetOwner() int64 {
 	return 0
 }
 
+func (x *StoredReceipt) GetReserve() uint32 {
+	if x != nil {
+		return x.Reserve
+	}
+	return 0
+}
+
 var File_quorate_log_v1_snapshot_proto protoreflect.FileDescriptor
 
 const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\n" +
-	"\x1dquorate/log/v1/snapshot.proto\x12\x0equorate.log.v1\x1a\x1cquorate/log/v1/command.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/watch.proto\"\xa5\x03\n" +
+	"\x1dquorate/log/v1/snapshot.proto\x12\x0equorate.log.v1\x1a\x1cquorate/log/v1/command.proto\x1a\x15quorate/v1/data.proto\x1a\x16quorate/v1/watch.proto\"\x8c\x04\n" +
 	"\x06Record\x128\n" +
 	"\x06header\x18\x01 \x01(\v2\x1e.quorate.log.v1.SnapshotHeaderH\x00R\x06header\x123\n" +
 	"\x05lease\x18\x02 \x01(\v2\x1b.quorate.log.v1.StoredLeaseH\x00R\x05lease\x123\n" +
@@ -809,8 +983,10 @@ const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\areceipt\x18\x05 \x01(\v2\x1d.quorate.log.v1.StoredReceiptH\x00R\areceipt\x12\x12\n" +
 	"\x03end\x18\x06 \x01(\x04H\x00R\x03end\x123\n" +
 	"\x05token\x18\a \x01(\v2\x1b.quorate.log.v1.StoredTokenH\x00R\x05token\x123\n" +
-	"\x05cache\x18\b \x01(\v2\x1b.quorate.log.v1.StoredCacheH\x00R\x05cacheB\x06\n" +
-	"\x04kind\"\x8b\x02\n" +
+	"\x05cache\x18\b \x01(\v2\x1b.quorate.log.v1.StoredCacheH\x00R\x05cache\x126\n" +
+	"\x06tenant\x18\t \x01(\v2\x1c.quorate.log.v1.StoredTenantH\x00R\x06tenant\x12-\n" +
+	"\x11compacted_version\x18\x14 \x01(\x03H\x00R\x10compactedVersionB\x06\n" +
+	"\x04kind\"\xaa\x02\n" +
 	"\x0eSnapshotHeader\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\x12\x17\n" +
@@ -819,13 +995,27 @@ const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\alast_id\x18\x05 \x01(\x03R\x06lastId\x12'\n" +
 	"\x0ftrimmed_version\x18\x06 \x01(\x03R\x0etrimmedVersion\x120\n" +
 	"\bsettings\x18\a \x01(\v2\x14.quorate.v1.SettingsR\bsettings\x12$\n" +
-	"\x0elast_frozen_id\x18\b \x01(\x03R\flastFrozenId\"k\n" +
+	"\x0elast_frozen_id\x18\b \x01(\x03R\flastFrozenId\x12\x1d\n" +
+	"\n" +
+	"founded_us\x18\t \x01(\x03R\tfoundedUs\"\xaf\x01\n" +
+	"\fStoredTenant\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1f\n" +
+	"\vquota_bytes\x18\x03 \x01(\x03R\n" +
+	"quotaBytes\x12\x12\n" +
+	"\x04rate\x18\x04 \x01(\x03R\x04rate\x12\x1d\n" +
+	"\n" +
+	"created_us\x18\x05 \x01(\x03R\tcreatedUs\x12'\n" +
+	"\x0ftrimmed_version\x18\x06 \x01(\x03R\x0etrimmedVersion\"\x9b\x01\n" +
 	"\vStoredLease\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x15\n" +
 	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\x12\x1f\n" +
 	"\vdeadline_us\x18\x03 \x01(\x03R\n" +
 	"deadlineUs\x12\x14\n" +
-	"\x05owner\x18\x04 \x01(\x03R\x05owner\"\x83\x01\n" +
+	"\x05owner\x18\x04 \x01(\x03R\x05owner\x12\x16\n" +
+	"\x06chosen\x18\n" +
+	" \x01(\bR\x06chosen\x12\x16\n" +
+	"\x06frozen\x18\v \x01(\bR\x06frozen\"\x83\x01\n" +
 	"\vStoredCache\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12\x15\n" +
 	"\x06ttl_ms\x18\x02 \x01(\x03R\x05ttlMs\x12\x1f\n" +
@@ -847,13 +1037,14 @@ const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\x05lease\x18\t \x01(\x03R\x05lease\x12\x12\n" +
 	"\x04meta\x18\n" +
 	" \x03(\x04R\x04meta\x12\x14\n" +
-	"\x05flags\x18\v \x01(\rR\x05flags\"\xd4\x01\n" +
+	"\x05flags\x18\v \x01(\rR\x05flags\"\xe4\x01\n" +
 	"\fStoredChange\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x03R\aversion\x12\x17\n" +
 	"\atime_us\x18\x02 \x01(\x03R\x06timeUs\x12)\n" +
 	"\x04type\x18\x03 \x01(\x0e2\x15.quorate.v1.EventTypeR\x04type\x123\n" +
 	"\x06before\x18\x04 \x01(\v2\x1b.quorate.log.v1.StoredEntryR\x06before\x121\n" +
-	"\x05after\x18\x05 \x01(\v2\x1b.quorate.log.v1.StoredEntryR\x05after\"\xd3\x01\n" +
+	"\x05after\x18\x05 \x01(\v2\x1b.quorate.log.v1.StoredEntryR\x05after\x12\x0e\n" +
+	"\x02by\x18\x06 \x01(\tR\x02by\"\xed\x01\n" +
 	"\rStoredReceipt\x12\x16\n" +
 	"\x06client\x18\x01 \x01(\fR\x06client\x12\x1a\n" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x17\n" +
@@ -861,7 +1052,8 @@ const file_quorate_log_v1_snapshot_proto_rawDesc = "" +
 	"\vfingerprint\x18\x04 \x01(\x06R\vfingerprint\x12\x16\n" +
 	"\x06result\x18\x05 \x01(\fR\x06result\x12%\n" +
 	"\x0elowest_awaited\x18\x06 \x01(\x04R\rlowestAwaited\x12\x14\n" +
-	"\x05owner\x18\a \x01(\x03R\x05ownerB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
+	"\x05owner\x18\a \x01(\x03R\x05owner\x12\x18\n" +
+	"\areserve\x18\b \x01(\rR\areserveB:Z8github.com/quorate-kv/quorate/proto/quorate/log/v1;logv1b\x06proto3"
 
 var (
 	file_quorate_log_v1_snapshot_proto_rawDescOnce sync.Once
@@ -875,36 +1067,38 @@ func file_quorate_log_v1_snapshot_proto_rawDescGZIP() []byte {
 	return file_quorate_log_v1_snapshot_proto_rawDescData
 }
 
-var file_quorate_log_v1_snapshot_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_quorate_log_v1_snapshot_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_quorate_log_v1_snapshot_proto_goTypes = []any{
 	(*Record)(nil),         // 0: quorate.log.v1.Record
 	(*SnapshotHeader)(nil), // 1: quorate.log.v1.SnapshotHeader
-	(*StoredLease)(nil),    // 2: quorate.log.v1.StoredLease
-	(*StoredCache)(nil),    // 3: quorate.log.v1.StoredCache
-	(*StoredEntry)(nil),    // 4: quorate.log.v1.StoredEntry
-	(*StoredChange)(nil),   // 5: quorate.log.v1.StoredChange
-	(*StoredReceipt)(nil),  // 6: quorate.log.v1.StoredReceipt
-	(*StoredToken)(nil),    // 7: quorate.log.v1.StoredToken
-	(*v1.Settings)(nil),    // 8: quorate.v1.Settings
-	(v1.EventType)(0),      // 9: quorate.v1.EventType
+	(*StoredTenant)(nil),   // 2: quorate.log.v1.StoredTenant
+	(*StoredLease)(nil),    // 3: quorate.log.v1.StoredLease
+	(*StoredCache)(nil),    // 4: quorate.log.v1.StoredCache
+	(*StoredEntry)(nil),    // 5: quorate.log.v1.StoredEntry
+	(*StoredChange)(nil),   // 6: quorate.log.v1.StoredChange
+	(*StoredReceipt)(nil),  // 7: quorate.log.v1.StoredReceipt
+	(*StoredToken)(nil),    // 8: quorate.log.v1.StoredToken
+	(*v1.Settings)(nil),    // 9: quorate.v1.Settings
+	(v1.EventType)(0),      // 10: quorate.v1.EventType
 }
 var file_quorate_log_v1_snapshot_proto_depIdxs = []int32{
 	1,  // 0: quorate.log.v1.Record.header:type_name -> quorate.log.v1.SnapshotHeader
-	2,  // 1: quorate.log.v1.Record.lease:type_name -> quorate.log.v1.StoredLease
-	4,  // 2: quorate.log.v1.Record.entry:type_name -> quorate.log.v1.StoredEntry
-	5,  // 3: quorate.log.v1.Record.change:type_name -> quorate.log.v1.StoredChange
-	6,  // 4: quorate.log.v1.Record.receipt:type_name -> quorate.log.v1.StoredReceipt
-	7,  // 5: quorate.log.v1.Record.token:type_name -> quorate.log.v1.StoredToken
-	3,  // 6: quorate.log.v1.Record.cache:type_name -> quorate.log.v1.StoredCache
-	8,  // 7: quorate.log.v1.SnapshotHeader.settings:type_name -> quorate.v1.Settings
-	9,  // 8: quorate.log.v1.StoredChange.type:type_name -> quorate.v1.EventType
-	4,  // 9: quorate.log.v1.StoredChange.before:type_name -> quorate.log.v1.StoredEntry
-	4,  // 10: quorate.log.v1.StoredChange.after:type_name -> quorate.log.v1.StoredEntry
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	3,  // 1: quorate.log.v1.Record.lease:type_name -> quorate.log.v1.StoredLease
+	5,  // 2: quorate.log.v1.Record.entry:type_name -> quorate.log.v1.StoredEntry
+	6,  // 3: quorate.log.v1.Record.change:type_name -> quorate.log.v1.StoredChange
+	7,  // 4: quorate.log.v1.Record.receipt:type_name -> quorate.log.v1.StoredReceipt
+	8,  // 5: quorate.log.v1.Record.token:type_name -> quorate.log.v1.StoredToken
+	4,  // 6: quorate.log.v1.Record.cache:type_name -> quorate.log.v1.StoredCache
+	2,  // 7: quorate.log.v1.Record.tenant:type_name -> quorate.log.v1.StoredTenant
+	9,  // 8: quorate.log.v1.SnapshotHeader.settings:type_name -> quorate.v1.Settings
+	10, // 9: quorate.log.v1.StoredChange.type:type_name -> quorate.v1.EventType
+	5,  // 10: quorate.log.v1.StoredChange.before:type_name -> quorate.log.v1.StoredEntry
+	5,  // 11: quorate.log.v1.StoredChange.after:type_name -> quorate.log.v1.StoredEntry
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_quorate_log_v1_snapshot_proto_init() }
@@ -922,6 +1116,8 @@ func file_quorate_log_v1_snapshot_proto_init() {
 		(*Record_End)(nil),
 		(*Record_Token)(nil),
 		(*Record_Cache)(nil),
+		(*Record_Tenant)(nil),
+		(*Record_CompactedVersion)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -929,7 +1125,7 @@ func file_quorate_log_v1_snapshot_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_quorate_log_v1_snapshot_proto_rawDesc), len(file_quorate_log_v1_snapshot_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

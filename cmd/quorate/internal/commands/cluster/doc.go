@@ -1,0 +1,3 @@
+// Package cluster has the commands that form a running cluster, show it, and change its members
+// and settings.
+package cluster

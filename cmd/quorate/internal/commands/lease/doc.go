@@ -1,0 +1,2 @@
+// Package lease has `quorate lease`, which grants, renews and revokes leases.
+package lease

@@ -1,0 +1,3 @@
+package etcdapi
+
+var JSONPaths = jsonPaths
