@@ -28,6 +28,7 @@ func putID(a arrival) *pb.RequestId { return a.call.GetPut().GetHeader().GetRequ
 
 func TestOutcomeOfAWrite(t *testing.T) {
 	doubt, decided := refusal(codeUnknown, nil), stateAt(5)
+	muchLater := &pb.ResponseHeader{TimeUs: fakeTimeMicros + time.Hour.Microseconds()}
 	for _, tc := range []struct {
 		name     string
 		replies  []*pb.Reply // success follows them
@@ -43,7 +44,8 @@ func TestOutcomeOfAWrite(t *testing.T) {
 		{"a response settles doubt", []*pb.Reply{doubt, refusal(codeUnavailable, nil), refusal(codeOverloaded, decided)}, nil, 4},
 		{"the cluster's refusal settles doubt", []*pb.Reply{doubt, refusal(codeQuota, decided)}, client.ErrQuotaExceeded, 2},
 		{"a node's refusal does not", []*pb.Reply{doubt, refusal(codeInvalid, nil)}, client.ErrOutcomeUnknown, 2},
-		{"too late does not", []*pb.Reply{doubt, refusal(codeTooLate, decided)}, client.ErrOutcomeUnknown, 2},
+		{"too late does not", []*pb.Reply{doubt, refusal(codeTooLate, muchLater)}, client.ErrOutcomeUnknown, 2},
+		{"unless the cluster was still forming", []*pb.Reply{doubt, refusal(codeTooLate, decided)}, nil, 3},
 		{"an unknown code raises doubt", []*pb.Reply{refusal(99, nil), refusal(codeInvalid, nil)}, client.ErrOutcomeUnknown, 2},
 		{"an unknown reply raises doubt", []*pb.Reply{{}, refusal(codeInvalid, nil)}, client.ErrOutcomeUnknown, 2},
 	} {
@@ -58,6 +60,16 @@ func TestOutcomeOfAWrite(t *testing.T) {
 			})
 		})
 	}
+}
+
+// The node could join any cluster meanwhile, and a retry would not know which has the write.
+func TestAWriteIsNotSentToABlankNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		fakes := startFakes(t, 1, inTurn())
+		fakes.nodes[0].route.Store(new(pb.Route))
+		try(connect(t, fakes.endpoints()...).Put(within(t, testTimeout), "k", nil)).fails(t, client.ErrUnavailable)
+		equal(t, "attempts", len(fakes.calls()), 0)
+	})
 }
 
 func TestWriteInDoubtIsResentUnchangedToAnotherNode(t *testing.T) {

@@ -6,9 +6,12 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// MaxCallTime bounds all the attempts at one call. It must stay well below the five minutes
-// for which the cluster remembers a result.
-const MaxCallTime = time.Minute
+const (
+	// MaxCallTime bounds all the attempts at one call. It must stay well below resultLife.
+	MaxCallTime = time.Minute
+	// resultLife is how long a cluster remembers a result that is not confirmed.
+	resultLife = 5 * time.Minute
+)
 
 // Action says what to do after a refusal.
 type Action int
@@ -29,7 +32,8 @@ const (
 )
 
 // Call is what is known of one call across its attempts. The zero Call is a read, which has
-// no request id and is never in doubt. A Call belongs to one goroutine.
+// no request id and is never in doubt. A Call belongs to one goroutine, which must send a write
+// that is in doubt only to the cluster that may have applied it.
 type Call struct {
 	ids           *IDs // nil for a read
 	sequence      uint64
@@ -77,9 +81,10 @@ func (c *Call) Refused(refusal *pb.Error) Action {
 		}
 		return Return
 	case pb.ErrorCode_ERROR_CODE_TOO_LATE:
-		if c.inDoubt {
+		if c.inDoubt && !c.predatesCluster(refusal.GetHeader()) {
 			return GiveUp
 		}
+		c.inDoubt = false
 		return Resend
 	case pb.ErrorCode_ERROR_CODE_OVERLOADED:
 		return BackOff
@@ -88,6 +93,13 @@ func (c *Call) Refused(refusal *pb.Error) Action {
 	}
 	c.Unanswered()
 	return FailOverInDoubt
+}
+
+// predatesCluster reports whether a write that was refused as too late, under this header, was first
+// sent while its cluster was still forming. The cluster refuses every copy of such a write. The other
+// two reasons can be ruled out: the write is not confirmed while it is awaited, and its age is known.
+func (c *Call) predatesCluster(h *pb.ResponseHeader) bool {
+	return c.firstSentUS != 0 && h.GetTimeUs() != 0 && h.GetTimeUs()-c.firstSentUS < resultLife.Microseconds()
 }
 
 // End finishes a write, once, so that later ones may confirm it. It takes the size of the answer,

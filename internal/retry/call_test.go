@@ -2,6 +2,7 @@ package retry
 
 import (
 	"testing"
+	"time"
 
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -68,6 +69,19 @@ func TestAWriteDatesFromItsFirstAttemptInDoubt(t *testing.T) {
 	third := write.NextID(30)
 	if first.FirstSentUs != 10 || second.FirstSentUs != 20 || third.FirstSentUs != 20 || first.Sequence != third.Sequence {
 		t.Errorf("the attempts were sent as %v, %v and %v", first, second, third)
+	}
+}
+
+func TestTooLateSettlesDoubtOnlyForAWriteThatIsOlderThanItsCluster(t *testing.T) {
+	const sent = 1000
+	for age, want := range map[time.Duration]Action{time.Millisecond: Resend, resultLife - time.Second: Resend, resultLife + time.Second: GiveUp} {
+		write, now := NewIDs().Begin(), sent+age.Microseconds()
+		write.NextID(sent)
+		write.Unanswered()
+		got := write.Refused(&pb.Error{Code: pb.ErrorCode_ERROR_CODE_TOO_LATE, Header: &pb.ResponseHeader{TimeUs: now}})
+		if redated := write.NextID(now).FirstSentUs == now; got != want || write.InDoubt() != (want == GiveUp) || redated != (want == Resend) {
+			t.Errorf("after %v: action %d, in doubt %t, dated anew %t", age, got, write.InDoubt(), redated)
+		}
 	}
 }
 

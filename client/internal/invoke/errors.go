@@ -21,7 +21,7 @@ var errOtherCredential = errors.New("the token file now has another token, under
 
 // The loop makes these refusals on behalf of a node to which it will not send a call.
 var (
-	// errBlank is what a blank node says. A call with a pin is not sent there to hear it,
+	// errBlank is what a blank node says. A write or a call with a pin is not sent there to hear it,
 	// since the node may have joined any cluster by the time that the call arrives.
 	errBlank = pb.Errorf(pb.ErrorCode_ERROR_CODE_UNAVAILABLE, "the node is blank; form a new cluster with `quorate cluster init ADDR...`, "+
 		"or if it belongs in one that exists, see `quorate cluster status` on a member")

@@ -141,7 +141,7 @@ func (l *loop) checkCluster(ctx context.Context, link *transport.Link) (bool, er
 		return false, l.refused(ctx, link, errFormerTenant)
 	}
 	l.epoch = l.inv.clusters.Observe(cluster, tenant)
-	if cluster == "" && len(l.pins) > 0 {
+	if cluster == "" && (l.call.IsWrite() || len(l.pins) > 0) {
 		return false, l.refused(ctx, link, errBlank)
 	}
 	err := l.pins.Check(cluster, tenant)
