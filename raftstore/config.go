@@ -105,6 +105,8 @@ type Faults struct {
 	SnapshotBytes func() int64
 	// Disk replaces the file system.
 	Disk vfs.FS
+	// ForgetFounding makes [Store.Founder] false, as if the first release had formed the cluster.
+	ForgetFounding bool
 }
 
 func (f Faults) files() vfs.FS { return cmp.Or[vfs.FS](f.Disk, vfs.OS{}) }

@@ -40,6 +40,9 @@ func (s *Store) Form(founders []Member, want string) error {
 	return s.members.Form(convertMembers[membership.Member](founders), want)
 }
 
+// Founder reports whether [Store.Form] made this node a member. It is false if the first release did that.
+func (s *Store) Founder() bool { return s.dir.Manifest.Founder() && !s.faults.ForgetFounding }
+
 // Promise records on disk that a blank node will found the cluster of these founders, and returns
 // its id. Until the node promises another, Form refuses to start any other.
 func (s *Store) Promise(founders []Member) (string, error) {

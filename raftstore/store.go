@@ -32,6 +32,7 @@ type Store struct {
 	stop     context.CancelCauseFunc
 	answer   func(op Op, body []byte) ([]byte, error)
 	readOnly []Op
+	faults   Faults
 
 	dir       *storage.Dir
 	timing    *timing.Timing
@@ -60,7 +61,7 @@ type Store struct {
 func Open(cfg Config) (*Store, error) {
 	cfg.Meter = cmp.Or[Meter](cfg.Meter, noMeter{})
 	// The clock comes first, so that a jump of the wall clock during a slow start does not count.
-	s := &Store{answer: cfg.Answer, readOnly: cfg.ReadOnly, clock: clock.New(cfg.Faults.WallClock)}
+	s := &Store{answer: cfg.Answer, readOnly: cfg.ReadOnly, faults: cfg.Faults, clock: clock.New(cfg.Faults.WallClock)}
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
 	_, err := cfg.LogStore.kind()
 	if err == nil {

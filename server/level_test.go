@@ -66,6 +66,18 @@ func TestAnUpgradedClusterStaysAtLevelZeroUntilItIsRaised(t *testing.T) {
 	})
 }
 
+func TestANewClusterStartsAtTheHighestLevelThoughItRestartsBeforeItsFirstCommand(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	founder := startFixtureNode(t, dir, func(cfg *server.Config) { cfg.Name = "n1" })
+	service := pb.NewClusterServiceClient(founder.conn)
+	described := answer(service.Describe(t.Context(), new(pb.DescribeRequest))).must(t)
+	answer(service.Form(t.Context(), &pb.FormRequest{Founders: []*pb.Member{described.Node}})).must(t)
+	succeed(t, founder.Close())
+
+	expectSame(t, "the level", levelOf(t, startFixtureNode(t, dir, nil).admin), 1)
+}
+
 func TestAHalfFormedClusterHandsOutNothingUntilEveryFounderHasAnswered(t *testing.T) {
 	t.Parallel()
 	var nodes []*fixtureNode

@@ -250,9 +250,10 @@ func (c *Cluster) Restart(i int) {
 		ClientMemoryBytes: c.cfg.ClientMemoryBytes,
 		Logger:            slog.New(slog.NewTextHandler(c.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})).With("node", n.name),
 		Faults: raftstore.Faults{
-			Disk:          n.disk.mount(),
-			DialPeer:      c.links.dialer(i),
-			SnapshotBytes: func() int64 { return c.cfg.SnapshotBytes },
+			Disk:           n.disk.mount(),
+			DialPeer:       c.links.dialer(i),
+			SnapshotBytes:  func() int64 { return c.cfg.SnapshotBytes },
+			ForgetFounding: c.cfg.Upgraded,
 		},
 	})
 	if err != nil {

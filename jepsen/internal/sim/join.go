@@ -53,9 +53,11 @@ func (c founding) form() error {
 		}
 		n.settle()
 	}
-	// It is at level 0 if the spared founder was slow to answer its leader.
-	return c.retry("raise the feature level", c.all(), func(ctx context.Context, operator *client.Client) error {
-		_, err := operator.Configure(ctx, client.Settings{FeatureLevel: 1})
+	return c.retry("find the cluster at the highest feature level", c.all(), func(ctx context.Context, operator *client.Client) error {
+		settings, err := operator.Configure(ctx, client.Settings{})
+		if err == nil && settings.FeatureLevel == 0 {
+			return errors.New("it has started at level 0")
+		}
 		return err
 	})
 }
@@ -79,8 +81,7 @@ func (c founding) disturb(wipes bool) {
 	for range r.IntN(10) {
 		notify.Sleep(c.ctx, moment(), nil)
 		switch n, choice := oneOf(r, c.all()...), r.IntN(4); {
-		// A cluster starts at feature level 0 if all its founders restart before its first command, so one never does.
-		case choice == 0 || !wipes && n.name == nodeName(1):
+		case choice == 0:
 			c.logger.Info("cutting off a founder", "node", n.name)
 			later(c.network.Impose(func(from, to string) simnet.Effect {
 				return simnet.Effect{Hold: from != to && (from == n.name || to == n.name) && from != operatorHost && to != operatorHost}

@@ -25,7 +25,7 @@ type Manifest interface {
 	Cluster() string
 	Member(id string) Member
 	Update(member Member, current []string) error
-	Join(cluster string, members []Member) error
+	Join(cluster string, members []Member, founder bool) error
 	Promised() string
 	Promise(cluster string) error
 }

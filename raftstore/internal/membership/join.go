@@ -74,7 +74,7 @@ func (m *Manager) Form(founders []Member, want string) error {
 	} else if err != nil {
 		return failure.Refusef("%v", err)
 	}
-	return m.recordCluster(cluster, founders)
+	return m.recordCluster(cluster, founders, true)
 }
 
 // Join tells the node its cluster, and where members are. A blank node must be among them.
@@ -94,7 +94,7 @@ func (m *Manager) Join(cluster string, members []Member) error {
 	case !m.isAmong(members):
 		return failure.Refusef("the node is blank, and no member of cluster %s; add it with `quorate cluster add`", cluster)
 	}
-	return m.recordCluster(cluster, members)
+	return m.recordCluster(cluster, members, false)
 }
 
 func (m *Manager) isAmong(members []Member) bool {
@@ -102,8 +102,8 @@ func (m *Manager) isAmong(members []Member) bool {
 }
 
 // recordCluster writes the cluster to the manifest, after which the node is no longer blank.
-func (m *Manager) recordCluster(cluster string, members []Member) error {
-	if err := m.Book.manifest.Join(cluster, members); err != nil {
+func (m *Manager) recordCluster(cluster string, members []Member, founder bool) error {
+	if err := m.Book.manifest.Join(cluster, members, founder); err != nil {
 		m.stop(storage.Failure(err))
 		return failure.ErrStopped
 	}

@@ -85,7 +85,7 @@ func memoryMember(t *testing.T, seed uint64) *vfs.Memory {
 	check(t, err)
 	check(t, d.HardState.SetUint64([]byte(termKey), 3))
 	appendEntries(t, d, 1, 1, 2)
-	check(t, errors.Join(d.Manifest.Join("c1", nil), d.Close()))
+	check(t, errors.Join(d.Manifest.Join("c1", nil, false), d.Close()))
 	return disk
 }
 

@@ -59,7 +59,7 @@ func memberDir(t *testing.T, entries uint64) string {
 	d := open(t, path, nil)
 	check(t, d.HardState.SetUint64([]byte(termKey), 2))
 	appendEntries(t, d, 1, entries, 2)
-	check(t, d.Manifest.Join("c1", []Member{{ID: d.Manifest.Node(), Name: "n1", Address: "a:1", PeerAddress: "a:2"}}))
+	check(t, d.Manifest.Join("c1", []Member{{ID: d.Manifest.Node(), Name: "n1", Address: "a:1", PeerAddress: "a:2"}}, false))
 	check(t, d.Close())
 	return path
 }

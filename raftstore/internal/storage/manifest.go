@@ -52,11 +52,14 @@ type manifestData struct {
 	// Promised is the one cluster that a blank node will found. The checksum leaves it out for the
 	// same reason. If it is damaged, the node has promised what no other has, and promises again.
 	Promised string `json:"promised_cluster_id,omitempty"`
+	// Founder says that the node is one of its cluster's first members. The first release does not
+	// record that, and drops the field, which the checksum leaves out too.
+	Founder bool `json:"founder,omitempty"`
 }
 
 // sum covers what the fields say, not how the file is laid out.
 func (d manifestData) sum() uint32 {
-	d.Checksum, d.Provisional, d.Promised = 0, false, ""
+	d.Checksum, d.Provisional, d.Promised, d.Founder = 0, false, "", false
 	text, _ := json.Marshal(d) // plain fields never fail
 	return frame.Checksum(nil, text)
 }
@@ -154,10 +157,15 @@ func (m *Manifest) Member(id string) Member {
 // Members returns the address book, which the caller must not change.
 func (m *Manifest) Members() []Member { return m.data.Load().Members }
 
-// Join records the node's cluster and its members.
-func (m *Manifest) Join(cluster string, members []Member) error {
-	return m.edit(func(data *manifestData) { data.Cluster, data.Members, data.Promised = cluster, members, "" })
+// Join records the node's cluster, its members, and whether the node is one of its founders.
+func (m *Manifest) Join(cluster string, members []Member, founder bool) error {
+	return m.edit(func(data *manifestData) {
+		data.Cluster, data.Members, data.Promised, data.Founder = cluster, members, "", founder
+	})
 }
+
+// Founder reports whether the node is known to be one of its cluster's founders.
+func (m *Manifest) Founder() bool { return m.data.Load().Founder }
 
 // Promised returns the cluster that a blank node has promised to found, or "".
 func (m *Manifest) Promised() string { return m.data.Load().Promised }

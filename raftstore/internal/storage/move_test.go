@@ -60,7 +60,7 @@ func TestSegmentsAreNeverDiscardedForAManifestThatIsOldOrLost(t *testing.T) {
 	blank := capture(t, path)[ManifestFile]
 	d := open(t, path, nil)
 	appendEntries(t, d, 1, 3, 1)
-	check(t, d.Manifest.Join("c1", nil))
+	check(t, d.Manifest.Join("c1", nil, false))
 	joined := capture(t, path)[ManifestFile]
 	check(t, errors.Join(moving(Segment, 0)(d), d.Close()))
 	moved := capture(t, path).with(watermark.FileName, nil)

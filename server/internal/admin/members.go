@@ -8,20 +8,18 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server/internal/apierror"
-	"github.com/quorate-kv/quorate/server/internal/featurelevel"
 )
 
 // Cluster is the cluster as one node sees it. It is safe for concurrent use.
 type Cluster struct {
 	store   *raftstore.Store
 	machine *fsm.Machine
-	founder *featurelevel.Founder
 	checker *Checker
 }
 
 // NewCluster returns the view of the node that has these parts.
-func NewCluster(store *raftstore.Store, machine *fsm.Machine, founder *featurelevel.Founder, checker *Checker) *Cluster {
-	return &Cluster{store: store, machine: machine, founder: founder, checker: checker}
+func NewCluster(store *raftstore.Store, machine *fsm.Machine, checker *Checker) *Cluster {
+	return &Cluster{store: store, machine: machine, checker: checker}
 }
 
 // Describe says who this node is.
@@ -46,9 +44,6 @@ func (c *Cluster) Promise(founders []*pb.Member) (string, error) {
 
 // Form makes a blank node a founding member.
 func (c *Cluster) Form(req *pb.FormRequest) (*pb.FormResponse, error) {
-	if c.store.ClusterID() == "" {
-		c.founder.Store(true) // before a leader can ask
-	}
 	if err := c.store.Form(membersOf(req.Founders), req.ClusterId); err != nil {
 		return nil, apierror.FromStore(err)
 	}
@@ -57,9 +52,6 @@ func (c *Cluster) Form(req *pb.FormRequest) (*pb.FormResponse, error) {
 
 // Join tells the node its cluster, and where the members are.
 func (c *Cluster) Join(req *pb.JoinRequest) (*pb.JoinResponse, error) {
-	if c.store.ClusterID() == "" {
-		c.founder.Store(false) // as after a Form that was refused
-	}
 	if err := c.store.Join(req.ClusterId, membersOf(req.Members)); err != nil {
 		return nil, apierror.FromStore(err)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -70,7 +71,7 @@ type Core struct {
 
 	// These answer the other nodes' questions.
 	checker *admin.Checker
-	founder featurelevel.Founder
+	opened  atomic.Pointer[raftstore.Store] // nil until store is set
 	etcd    *admin.Addresses
 	release string
 
@@ -106,10 +107,11 @@ func Open(cfg Config) (_ *Core, err error) {
 		return nil, err
 	}
 
+	c.opened.Store(c.store)
 	c.auth = auth.New(c.machine, c.store, cfg.RequireCredential)
-	c.replica = replica.New(c.store, c.machine, &c.founder, c.admission.Scheduler)
+	c.replica = replica.New(c.store, c.machine, c.admission.Scheduler)
 	c.watches = watch.NewHub(c.machine, c.Draining())
-	c.cluster = admin.NewCluster(c.store, c.machine, &c.founder, c.checker)
+	c.cluster = admin.NewCluster(c.store, c.machine, c.checker)
 	c.tasks.Go(func() { leader.RunExpiry(c.serving, c.store, c.machine) })
 	c.tasks.Go(func() { c.monitor.Run(c.serving) })
 	c.tasks.Go(func() { c.checker.Run(c.serving, c.store, cfg.Store.Logger) })
@@ -132,7 +134,8 @@ func (c *Core) answerPeer(op raftstore.Op, body []byte) ([]byte, error) {
 	case forward.OpRateUse:
 		return c.admission.RateUse(), nil
 	case forward.OpSupport:
-		return c.founder.Support()
+		store := c.opened.Load()
+		return featurelevel.Support(store != nil && store.Founder())
 	case forward.OpEtcdAddress:
 		return c.etcd.Own(), nil
 	case forward.OpRelease:

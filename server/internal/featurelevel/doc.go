@@ -12,8 +12,8 @@
 // out ([AllowSegments]).
 //
 // An upgraded cluster that was never written to has the same log as a new one. What tells
-// them apart is that some member of the new one has been running since it was formed, which
-// that member's [Founder] remembers.
+// them apart is that the members of the new one have recorded that they founded it, which the
+// first release does not do.
 //
 // Its caller must stamp every command before it is logged, and on the leader must log the
 // starting level before any other command.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"sync/atomic"
 
 	"google.golang.org/protobuf/proto"
 
@@ -16,13 +15,9 @@ import (
 	"github.com/quorate-kv/quorate/server/internal/forward"
 )
 
-// Founder is true from when a node is made a founder until it has seen the cluster's first
-// command. It is not stored, so a restart clears it.
-type Founder struct{ atomic.Bool }
-
-// Support answers [forward.OpSupport] for this node.
-func (f *Founder) Support() ([]byte, error) {
-	return proto.Marshal(&logv1.Support{FeatureLevel: fsm.MaxFeatureLevel(), Founder: f.Load()})
+// Support answers [forward.OpSupport] for this node, given what [raftstore.Store.Founder] says of it.
+func Support(founder bool) ([]byte, error) {
+	return proto.Marshal(&logv1.Support{FeatureLevel: fsm.MaxFeatureLevel(), Founder: founder})
 }
 
 // support is a member's answer to that question.

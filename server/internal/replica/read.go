@@ -86,30 +86,23 @@ func (r *Replica) freshEnough(ctx context.Context, h *pb.RequestHeader) (bool, e
 
 // ReadIndex runs a ReadIndex round.
 func (r *Replica) ReadIndex(ctx context.Context) (Freshness, error) {
-	fresh := Freshness{linearizable: true}
-	err := r.awaitFirstCommand(ctx)
-	if err == nil {
-		fresh.timeUS, err = r.store.Sync(ctx)
+	timeUS, err := r.store.Sync(ctx)
+	if err == nil && r.store.Founder() && r.machine.Time() == 0 {
+		timeUS, err = r.syncFirstCommand(ctx)
 	}
 	if err != nil {
 		return Freshness{}, apierror.FromRead(err)
 	}
-	return fresh, nil
+	return Freshness{linearizable: true, timeUS: timeUS}, nil
 }
 
-// awaitFirstCommand has a founder see to it that the feature level is settled. Its linearizable
+// syncFirstCommand has a founder see to it that the feature level is settled. Its linearizable
 // reads wait for that, and so does `quorate cluster init` of any release, which ends with one.
-func (r *Replica) awaitFirstCommand(ctx context.Context) error {
-	if !r.founder.Load() {
-		return nil
+func (r *Replica) syncFirstCommand(ctx context.Context) (timeUS int64, _ error) {
+	if _, err := forward.Command(ctx, r.store, forward.OpWrite, command.NoOp()); err != nil {
+		return 0, err
 	}
-	if r.machine.Time() == 0 {
-		if _, err := forward.Command(ctx, r.store, forward.OpWrite, command.NoOp()); err != nil {
-			return err
-		}
-	}
-	r.founder.Store(false)
-	return nil
+	return r.store.Sync(ctx)
 }
 
 // ReadsOwnState reports whether a read under a header needs no more than this node's state, once

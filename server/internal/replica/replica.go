@@ -11,7 +11,6 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server/internal/admission"
-	"github.com/quorate-kv/quorate/server/internal/featurelevel"
 	"github.com/quorate-kv/quorate/server/internal/forward"
 )
 
@@ -23,6 +22,7 @@ type Store interface {
 	forward.Leader
 	Leadership() (raftstore.Leadership, <-chan struct{})
 	ClusterID() string
+	Founder() bool
 	Now() int64
 	Slowness() time.Duration
 	Sync(ctx context.Context) (int64, error)
@@ -35,15 +35,14 @@ type Store interface {
 type Replica struct {
 	store   Store
 	machine *fsm.Machine
-	founder *featurelevel.Founder
 	turns   *admission.Scheduler
 
 	takeGroups atomic.Bool // see allTakeGroups
 }
 
 // New returns the Replica of a store and the machine that it applies its log to.
-func New(store Store, machine *fsm.Machine, founder *featurelevel.Founder, turns *admission.Scheduler) *Replica {
-	return &Replica{store: store, machine: machine, founder: founder, turns: turns}
+func New(store Store, machine *fsm.Machine, turns *admission.Scheduler) *Replica {
+	return &Replica{store: store, machine: machine, turns: turns}
 }
 
 // Header returns the header of the response that carries a result.

@@ -17,7 +17,6 @@ import (
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server/internal/admission"
 	"github.com/quorate-kv/quorate/server/internal/apierror"
-	"github.com/quorate-kv/quorate/server/internal/featurelevel"
 	"github.com/quorate-kv/quorate/server/internal/forward"
 )
 
@@ -43,6 +42,7 @@ func (s *localStore) Leadership() (raftstore.Leadership, <-chan struct{}) {
 }
 
 func (*localStore) ClusterID() string                          { return "cluster" }
+func (*localStore) Founder() bool                              { return false }
 func (s *localStore) Now() int64                               { return s.now }
 func (*localStore) Slowness() time.Duration                    { return 0 }
 func (*localStore) Synced(time.Duration) bool                  { return false }
@@ -75,7 +75,7 @@ func (s *localStore) OnLeader(_ context.Context, op raftstore.Op, body []byte) (
 
 func newReplica() (*Replica, *localStore) {
 	store := &localStore{machine: fsm.New(), now: 1}
-	return New(store, store.machine, new(featurelevel.Founder), admission.NewScheduler()), store
+	return New(store, store.machine, admission.NewScheduler()), store
 }
 
 func commandOf(op *pb.Operation) *logv1.Command {

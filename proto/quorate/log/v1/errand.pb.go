@@ -155,7 +155,7 @@ type Support struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The highest feature level that it can apply.
 	FeatureLevel uint32 `protobuf:"varint,1,opt,name=feature_level,json=featureLevel,proto3" json:"feature_level,omitempty"`
-	// Whether it was made a founder since it started, and so knows that its cluster is new.
+	// Whether it founded its cluster while it ran a release that knows this field.
 	Founder       bool `protobuf:"varint,2,opt,name=founder,proto3" json:"founder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
