@@ -211,12 +211,14 @@ func (a Admin) configure(ctx context.Context, req *pb.ConfigureRequest) (*pb.Con
 
 // RaiseVersion moves the cluster's version forward.
 func (a Admin) RaiseVersion(ctx context.Context, req *pb.RaiseVersionRequest) (*pb.RaiseVersionResponse, error) {
-	// A restore goes on from the time in microseconds, and its versions must be new.
-	if now := a.core.store.Now(); req.Version > now {
-		return nil, cmp.Or(a.core.Authorize(ctx, auth.Admin()),
-			apierror.Invalid("the version cannot be raised to %d; it must be from 1 to the time in microseconds, which is %d", req.Version, now))
-	}
-	res, err := a.serve(ctx, req, &logv1.Command{Kind: &logv1.Command_RaiseVersion{RaiseVersion: req.Version}})
+	res, err := audited(ctx, a, req, func() (*logv1.Result, error) {
+		// A restore goes on from the time in microseconds, and its versions must be new.
+		if now := a.core.store.Now(); req.Version > now {
+			return nil, cmp.Or(a.core.Authorize(ctx, auth.Admin()),
+				apierror.Invalid("the version cannot be raised to %d; it must be from 1 to the time in microseconds, which is %d", req.Version, now))
+		}
+		return a.core.serveOne(ctx, req, &logv1.Command{Kind: &logv1.Command_RaiseVersion{RaiseVersion: req.Version}})
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -48,6 +48,13 @@ func (c *Core) FollowReadiness(report func(ready bool)) {
 // Slowness returns how much longer than on loopback a call may need, for slow links and disks.
 func (c *Core) Slowness() time.Duration { return c.store.Slowness() }
 
+// CheckCredential returns why the credential in ctx is not valid, or nil. It is for wording a denial, which
+// the audit log has already.
+func (c *Core) CheckCredential(ctx context.Context) error {
+	_, err := c.auth.Authenticate(ctx)
+	return err
+}
+
 // Peek reports whether this node's state has a key in the caller's tenant, however stale that state is.
 func (c *Core) Peek(ctx context.Context, key []byte) bool {
 	caller, err := c.auth.Authenticate(ctx)

@@ -72,7 +72,7 @@ func ownError(e *pb.Error) error {
 // denial tells a caller that lacks a right from one that lacks a credential. Clients log in again
 // after the errors for the second.
 func (s *service) denial(ctx context.Context) error {
-	err := s.core.Authorize(ctx, auth.AnyCaller())
+	err := s.core.CheckCredential(ctx)
 	if apierror.Code(err) != pb.ErrorCode_ERROR_CODE_DENIED {
 		return rpctypes.ErrGRPCPermissionDenied
 	}
