@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/internal/locate"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -44,16 +44,7 @@ func (n *contact) close() {
 }
 
 // located returns the node, with the typed host wherever it does not know its own.
-func (n *contact) located() *pb.Member {
-	m := proto.CloneOf(n.GetNode())
-	if hostOf(m.GetAddress()) == "" {
-		m.Address = n.endpoint
-	}
-	if host, port, err := net.SplitHostPort(m.GetPeerAddress()); err == nil && host == "" {
-		m.PeerAddress = net.JoinHostPort(hostOf(n.endpoint), port)
-	}
-	return m
-}
+func (n *contact) located() *pb.Member { return locate.Member(n.GetNode(), n.endpoint) }
 
 func hostOf(address string) string {
 	host, _, _ := net.SplitHostPort(address)

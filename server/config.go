@@ -8,6 +8,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/backupspec"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server/internal/admin"
@@ -133,7 +134,7 @@ func (c Config) dial(tls *tlsport.Manager) join.Dial {
 // backups returns nil if the node takes none.
 func (c Config) backups() (s *backup.Schedule, err error) {
 	if c.BackupDir != "" {
-		if s, err = backup.NewSchedule(c.BackupDir, cmp.Or(c.BackupEvery, time.Hour), cmp.Or(c.BackupKeep, 24)); err != nil {
+		if s, err = backup.NewSchedule(c.BackupDir, cmp.Or(c.BackupEvery, backupspec.DefaultInterval), cmp.Or(c.BackupKeep, backupspec.DefaultKeep)); err != nil {
 			return nil, apierror.Invalid("the directory for backups cannot be made: %v", err)
 		}
 	}

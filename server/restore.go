@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/quorate-kv/quorate/fsm"
+	"github.com/quorate-kv/quorate/internal/command"
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server/internal/backup"
 	"github.com/quorate-kv/quorate/server/internal/featurelevel"
@@ -154,7 +155,7 @@ func (r *Rebirth) Found(minVersion int64) (clusterID string, version int64, err 
 }
 
 // MaxMinVersion bounds what Found may be given. It leaves a quadrillion versions below 2^53.
-const MaxMinVersion int64 = 8e15
+const MaxMinVersion int64 = command.MaxRaisedVersion
 
 // Close releases the data directory.
 func (r *Rebirth) Close() error {

@@ -15,11 +15,11 @@ func validateCompact(c Class) error {
 	return nil
 }
 
-// maxRaisedVersion leaves a quadrillion versions that JSON can carry.
-const maxRaisedVersion = 8_000_000_000_000_000
+// MaxRaisedVersion leaves a quadrillion versions that JSON can carry.
+const MaxRaisedVersion = 8_000_000_000_000_000
 
 func validateRaise(c Class) error {
-	if version := c.Command.GetRaiseVersion(); version < 1 || version > maxRaisedVersion {
+	if version := c.Command.GetRaiseVersion(); version < 1 || version > MaxRaisedVersion {
 		return invalid("the version cannot be raised to %d; it must be from 1 to the time in microseconds", version)
 	}
 	return nil

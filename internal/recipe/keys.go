@@ -9,15 +9,18 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-// The keys of recipes start with these.
+// Root is where all recipes keep their keys.
+const Root = "quorate/"
+
+// The keys of each recipe start with one of these.
 const (
-	lineRoot    = "quorate/queue/"
-	queueRoot   = "quorate/work/"
-	windowRoot  = "quorate/rate/"
-	bucketRoot  = "quorate/bucket/"
-	serviceRoot = "quorate/service/"
-	barrierRoot = "quorate/barrier/"
-	GroupRoot   = "quorate/group/"
+	lineRoot    = Root + "queue/"
+	queueRoot   = Root + "work/"
+	windowRoot  = Root + "rate/"
+	bucketRoot  = Root + "bucket/"
+	serviceRoot = Root + "service/"
+	barrierRoot = Root + "barrier/"
+	GroupRoot   = Root + "group/"
 )
 
 const (

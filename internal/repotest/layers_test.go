@@ -20,7 +20,7 @@ var layers = map[string][]string{
 		"recipe",
 		"command jsontxn retry repotest tokenfile wire/gen",
 		"logqueue simnet vfs wire",
-		"atomicfile buffers envvar fair histogram notify textfile",
+		"atomicfile backupspec buffers envvar fair histogram locate notify textfile",
 	},
 	"fsm": {
 		".",

@@ -12,11 +12,12 @@ import (
 	"google.golang.org/protobuf/encoding/protodelim"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/internal/backupspec"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
 const (
-	magic           = "quorate-backup/"
+	magic           = backupspec.Magic
 	firstLine       = magic + "1\n"
 	gzipMagic       = "\x1f\x8b"
 	maxSummaryBytes = 4 << 10

@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
+	"github.com/quorate-kv/quorate/internal/locate"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -59,19 +59,7 @@ func (dial Dial) survey(ctx context.Context, addresses []string, limit time.Dura
 }
 
 // located returns the node with full addresses. One that is on all interfaces gets the listed host.
-func (n listed) located() *pb.Member {
-	m := proto.CloneOf(n.GetNode())
-	host, _, _ := net.SplitHostPort(n.address)
-	for _, address := range []*string{&m.Address, &m.PeerAddress} {
-		if own, port, err := net.SplitHostPort(*address); err == nil && own == "" {
-			*address = net.JoinHostPort(host, port)
-		}
-	}
-	if own, _, _ := net.SplitHostPort(n.GetNode().GetAddress()); own == "" {
-		m.Address = n.address // whose port may be a forwarded one
-	}
-	return m
-}
+func (n listed) located() *pb.Member { return locate.Member(n.GetNode(), n.address) }
 
 // reason says why the node has not answered, without what differs from one attempt to the next.
 func (n listed) reason() string {

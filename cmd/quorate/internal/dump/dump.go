@@ -9,6 +9,7 @@ import (
 
 	"github.com/quorate-kv/quorate/client"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/document"
+	"github.com/quorate-kv/quorate/internal/backupspec"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -57,7 +58,7 @@ func Read(file io.Reader, visit func(Entry) error) (Summary, error) {
 	r := &reader{Stream: document.NewStream(file, maxEntryText), visit: visit}
 	read := r.quorateEntry
 	switch head := r.Head(); {
-	case bytes.HasPrefix(head, []byte("quorate-backup/")):
+	case bytes.HasPrefix(head, []byte(backupspec.Magic)):
 		return Summary{}, errors.New("this is a backup, not an export; `quorate restore` reads it")
 	case bytes.HasPrefix(head, []byte("[")):
 		read = r.consulExport

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/quorate-kv/quorate/client"
+	"github.com/quorate-kv/quorate/internal/recipe"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
@@ -27,9 +28,6 @@ const (
 	leaseDenied = "its lease is another credential's"
 	changed     = "it has changed since the plan was made"
 )
-
-// recipeRoot is where locks and the other recipes keep their keys.
-const recipeRoot = "quorate/"
 
 // Step is the plan for one key.
 type Step struct {
@@ -67,7 +65,7 @@ func same(a, b client.Entry) bool {
 // held reports whether an entry is a recipe's. Those change together, so to put back only some could
 // admit a second holder, or hand out an item twice. etcd's locks and elections name a key for its lease.
 func held(e *client.Entry) bool {
-	return e != nil && (strings.HasPrefix(e.Key, recipeRoot) || e.Lease != 0 && strings.HasSuffix(e.Key, "/"+strconv.FormatInt(int64(e.Lease), 16)))
+	return e != nil && (strings.HasPrefix(e.Key, recipe.Root) || e.Lease != 0 && strings.HasSuffix(e.Key, "/"+strconv.FormatInt(int64(e.Lease), 16)))
 }
 
 // operation starts a key's TTL again in full.

@@ -18,6 +18,7 @@ import (
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/param"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
 	"github.com/quorate-kv/quorate/internal/atomicfile"
+	"github.com/quorate-kv/quorate/internal/backupspec"
 )
 
 // SaveCommand returns `quorate backup`.
@@ -123,9 +124,6 @@ func saveBackup(path string, receive func(io.Writer) error) error {
 	return nil
 }
 
-// magic starts a backup of any format.
-const magic = "quorate-backup/"
-
 // checkReplaceable refuses a file that holds anything but a backup.
 func checkReplaceable(path string) error {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
@@ -136,7 +134,7 @@ func checkReplaceable(path string) error {
 		return unwritable(err)
 	}
 	defer io.Closer(file).Close()
-	if head, _ := io.ReadAll(io.LimitReader(file, int64(len(magic)))); string(head) != magic {
+	if head, _ := io.ReadAll(io.LimitReader(file, int64(len(backupspec.Magic)))); string(head) != backupspec.Magic {
 		return exit.Usagef("%q exists, and is not a backup; name another file, or delete that one", path)
 	}
 	return nil

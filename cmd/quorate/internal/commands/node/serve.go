@@ -21,6 +21,7 @@ import (
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/input"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/param"
 	"github.com/quorate-kv/quorate/cmd/quorate/internal/remote"
+	"github.com/quorate-kv/quorate/internal/backupspec"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
 	"github.com/quorate-kv/quorate/raftstore"
 	"github.com/quorate-kv/quorate/server"
@@ -51,7 +52,7 @@ type serveOptions struct {
 
 // ServeCommand returns `quorate serve`, for a program of some release.
 func ServeCommand(release string) *cobra.Command {
-	o := serveOptions{release: release, backupEvery: time.Hour, backupKeep: 24}
+	o := serveOptions{release: release, backupEvery: backupspec.DefaultInterval, backupKeep: backupspec.DefaultKeep}
 	cmd := &cobra.Command{
 		Use:   "serve --data-dir DIR",
 		Short: "Run one node",
