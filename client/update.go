@@ -15,10 +15,10 @@ import (
 
 const (
 	// promptAttempts is how many attempts of an update follow each other at once.
-	promptAttempts = 3
-	// crowdedAttempts is how many losses show a crowd, whose lost CASes would fill the log.
-	// From then on, an update pauses for up to the time of that many attempts.
-	crowdedAttempts = 8
+	promptAttempts = 2
+	// A lost CAS takes a commit as a won one does, and so slows the winner. Before each further
+	// attempt, an update pauses for up to the time of pauseAttempts.
+	pauseAttempts = 8
 	// maxPolls bounds the reads with which an update awaits a write.
 	maxPolls = 32
 	// maxBackoffPolls bounds the reads with which a backoff looks whether the key has fallen idle.
@@ -170,11 +170,9 @@ func (u *update) awaitChance(ctx context.Context) error {
 	if u.race.Attempts() < promptAttempts {
 		return nil
 	}
-	if u.race.Attempts() >= crowdedAttempts {
-		u.store.sleep(ctx, rand.N(crowdedAttempts*u.race.AttemptTime()+1))
-		if err := u.read(ctx); err != nil {
-			return err
-		}
+	u.store.sleep(ctx, rand.N(pauseAttempts*u.race.AttemptTime()+1))
+	if err := u.read(ctx); err != nil {
+		return err
 	}
 	return u.awaitWrite(ctx)
 }

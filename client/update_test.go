@@ -36,14 +36,16 @@ func transcript(fakes *fakeCluster) []string {
 	return lines
 }
 
-func TestUpdateRetriesFromTheEntryThatBeatIt(t *testing.T) {
+func TestUpdateRetriesFromTheEntryThatBeatItAndReadsAfterASecondLoss(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx := begin(t)
-		fakes := startFakes(t, 1, inTurn(found(stateAt(1), entryAt(1, "a")), mismatch(entryAt(2, "b")), mismatch(entryAt(3, "c"))))
+		fakes := startFakes(t, 1, inTurn(found(stateAt(1), entryAt(1, "a")), mismatch(entryAt(2, "b")), mismatch(entryAt(3, "c")),
+			found(stateAt(3), entryAt(3, "c")), found(stateAt(4), entryAt(4, "d"))))
 		c := configure(t, client.Config{Endpoints: fakes.endpoints(), Consistency: client.Eventual})
 		equal(t, "version", try(c.Update(ctx, "k", appending("+"))).ok(t).Version, 7)
 		equal(t, "calls", transcript(fakes), []string{
-			"get CONSISTENCY_QUORUM", "cas a+ if 1, attempt 0", "cas b+ if 2, attempt 1", "cas c+ if 3, attempt 2",
+			"get CONSISTENCY_QUORUM", "cas a+ if 1, attempt 0", "cas b+ if 2, attempt 1",
+			"get CONSISTENCY_QUORUM", "get CONSISTENCY_QUORUM", "cas d+ if 4, attempt 2",
 		})
 	})
 }

@@ -10,7 +10,7 @@ import (
 const (
 	// fewRivals is how many writes may pass a call without a backoff after it. So
 	// few rivals do best to race, and keep the key from falling idle.
-	fewRivals = 6
+	fewRivals = 2
 	// attemptsPerWrite is how long a contended write takes, in the times of one attempt:
 	// the commit that it wins, and one that holds only losers.
 	attemptsPerWrite = 2
