@@ -40,6 +40,7 @@ func (r *record) pool() pool {
 type run struct {
 	runKey
 	records  []record // never empty in a table
+	skipped  int      // at least as many places as their array has before them
 	oldestUS int64    // the earliest time among them
 	writer   *writer  // of the one table that may change it in place
 }
@@ -82,6 +83,10 @@ func (r *run) search(sequence uint64) (i int, found bool) {
 	case sequence > r.records[len(r.records)-1].sequence: // as for most new requests
 		return len(r.records), false
 	}
+	// Most runs have no gap near their start, which is where a floor rises to.
+	if i := 1 + sequence - r.records[1].sequence; i < uint64(len(r.records)) && r.records[i].sequence == sequence {
+		return int(i), true
+	}
 	return slices.BinarySearchFunc(r.records, sequence, func(rec record, sequence uint64) int { return cmp.Compare(rec.sequence, sequence) })
 }
 
@@ -118,6 +123,10 @@ func (t *Table) insert(client clientID, r *run, from, to int, added record) {
 	}
 	r = t.writable(r)
 	t.release(client, r.records[from:to])
+	if from == 0 && to > 1 { // a floor may rise with every request, and must not move the records above it
+		clear(r.records[:to-1])
+		r.records, r.skipped, to = r.records[to-1:], r.skipped+to-1, 1
+	}
 	r.records = slices.Replace(r.records, from, to, added)
 	if len(r.records) == maxRunRecords {
 		lower := slices.Clone(r.records[:maxRunRecords/2])
@@ -176,8 +185,8 @@ func (t *Table) settle(r *run, atLeastUS int64) {
 // freeSpareRoom keeps memory near the size that the table counts. It waits until the table turns
 // to another run, since a client that confirms its results mostly goes on to fill their room.
 func (t *Table) freeSpareRoom() {
-	if r := t.changed; r != nil && cap(r.records) > 4*len(r.records) {
-		r.records = slices.Clone(r.records)
+	if r := t.changed; r != nil && r.skipped+cap(r.records) > 4*len(r.records) {
+		r.records, r.skipped = slices.Clone(r.records), 0
 	}
 	t.changed = nil
 }
