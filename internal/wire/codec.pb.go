@@ -1189,6 +1189,47 @@ func (d *Decoder) Entry(b []byte, m *v1.Entry) error {
 	return r.err
 }
 
+// SizeEntry returns how many bytes [AppendEntry] appends.
+func SizeEntry(m *v1.Entry) (n int) {
+	if m == nil {
+		return 0
+	}
+	if len(m.Key) > 0 {
+		n += 1 + sizeBytes(m.Key)
+	}
+	if len(m.Value) > 0 {
+		n += 1 + sizeBytes(m.Value)
+	}
+	if m.Version != 0 {
+		n += 1 + sizeVarint(m.Version)
+	}
+	if m.CreateVersion != 0 {
+		n += 1 + sizeVarint(m.CreateVersion)
+	}
+	if m.Writes != 0 {
+		n += 1 + sizeVarint(m.Writes)
+	}
+	if m.ModifiedUs != 0 {
+		n += 1 + sizeVarint(m.ModifiedUs)
+	}
+	if m.TtlMs != 0 {
+		n += 1 + sizeVarint(m.TtlMs)
+	}
+	if m.TtlLeftMs != 0 {
+		n += 1 + sizeVarint(m.TtlLeftMs)
+	}
+	if m.Lease != 0 {
+		n += 1 + sizeVarint(m.Lease)
+	}
+	if len(m.Meta) > 0 {
+		n += 1 + sizePacked(m.Meta)
+	}
+	if m.Flags != 0 {
+		n += 1 + sizeVarint(m.Flags)
+	}
+	return n
+}
+
 // AppendError appends the encoding of m to b.
 func AppendError(b []byte, m *v1.Error) []byte {
 	if m == nil {
@@ -1304,6 +1345,20 @@ func (d *Decoder) FailedCondition(b []byte, m *v1.FailedCondition) error {
 		}
 	}
 	return r.err
+}
+
+// SizeFailedCondition returns how many bytes [AppendFailedCondition] appends.
+func SizeFailedCondition(m *v1.FailedCondition) (n int) {
+	if m == nil {
+		return 0
+	}
+	if m.Position != 0 {
+		n += 1 + sizeVarint(m.Position)
+	}
+	if m.Current != nil {
+		n += 1 + sizeFramed(SizeEntry(m.Current))
+	}
+	return n
 }
 
 // AppendGetOp appends the encoding of m to b.
@@ -2100,6 +2155,41 @@ func (d *Decoder) OperationResult(b []byte, m *v1.OperationResult) error {
 		}
 	}
 	return r.err
+}
+
+// SizeOperationResult returns how many bytes [AppendOperationResult] appends.
+func SizeOperationResult(m *v1.OperationResult) (n int) {
+	if m == nil {
+		return 0
+	}
+	if m.Entry != nil {
+		n += 1 + sizeFramed(SizeEntry(m.Entry))
+	}
+	for _, v := range m.Entries {
+		n += 1 + sizeFramed(SizeEntry(v))
+	}
+	for _, v := range m.Folders {
+		n += 1 + sizeBytes(v)
+	}
+	if len(m.Cursor) > 0 {
+		n += 1 + sizeBytes(m.Cursor)
+	}
+	if m.Count != 0 {
+		n += 1 + sizeVarint(m.Count)
+	}
+	if m.Sum != 0 {
+		n += 1 + sizeVarint(m.Sum)
+	}
+	if m.Total != 0 {
+		n += 1 + sizeVarint(m.Total)
+	}
+	if m.Failed != nil {
+		n += 1 + sizeFramed(SizeFailedCondition(m.Failed))
+	}
+	for _, v := range m.Results {
+		n += 1 + sizeFramed(SizeOperationResult(v))
+	}
+	return n
 }
 
 // AppendPutOp appends the encoding of m to b.

@@ -3,7 +3,8 @@
 // but uses no reflection, copies no bytes field, and allocates nested messages many at a time.
 //
 // Each message has a function such as [AppendCall] and a method such as [Decoder.Call]. They are
-// in codec.pb.go, which `buf generate` writes with the plugin in the folder gen.
+// in codec.pb.go, which `buf generate` writes with the plugin in the folder gen. The parts of a
+// transaction's result also have a function such as [SizeEntry].
 //
 // A [Shape] measures what any protobuf message would cost to decode, and refuses one that has too
 // many fields. A client's message must pass it before any decoder sees it.

@@ -143,6 +143,21 @@ func TestRandomMessagesAgreeWithTheStandardRuntime(t *testing.T) {
 	}
 }
 
+// What a transaction may return depends on these sizes, so they are part of the log's format.
+func TestSizesAgreeWithTheStandardRuntime(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for range 2000 {
+		drawn, m := new(pb.OperationResult), new(pb.OperationResult)
+		fill(rng, drawn.ProtoReflect(), 4)
+		if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(marshal(t, drawn), m); err != nil {
+			t.Fatal(err)
+		}
+		if got, want := SizeOperationResult(m), proto.Size(m); got != want {
+			t.Fatalf("the size of %v: got %d, want %d", m, got, want)
+		}
+	}
+}
+
 func FuzzAgreesWithTheStandardRuntime(f *testing.F) {
 	rng := rand.New(rand.NewPCG(3, 4))
 	for range 8 {

@@ -4,7 +4,6 @@ import (
 	"iter"
 
 	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/quorate-kv/quorate/fsm/internal/refuse"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
@@ -108,7 +107,5 @@ func (t *transaction) checkScanned() *logv1.Refusal {
 	return refuse.ScanTooLong.With(t.Budget.ScannedKeys)
 }
 
-// fieldSize is the encoded size of m inside another message.
-func fieldSize(m proto.Message) int { return framedSize(proto.Size(m)) }
-
+// framedSize is the size of a message of so many bytes inside another.
 func framedSize(bytes int) int { return 1 + protowire.SizeBytes(bytes) }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
 	"github.com/quorate-kv/quorate/fsm/internal/refuse"
+	"github.com/quorate-kv/quorate/internal/wire"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -117,7 +118,7 @@ func (t *transaction) addToPage(page *pb.OperationResult, it item, keysOnly bool
 		shown.Value = nil
 	}
 	page.Entries = append(page.Entries, shown)
-	return fieldSize(shown)
+	return framedSize(wire.SizeEntry(shown))
 }
 
 func (t *transaction) openListing(op *pb.ListOp) (l listing, refusal *logv1.Refusal) {

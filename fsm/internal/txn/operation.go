@@ -8,6 +8,7 @@ import (
 	"github.com/quorate-kv/quorate/fsm/internal/lease"
 	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
 	"github.com/quorate-kv/quorate/fsm/internal/refuse"
+	"github.com/quorate-kv/quorate/internal/wire"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -87,7 +88,7 @@ func (t *transaction) delete(op *pb.DeleteOp, out *pb.OperationResult) *logv1.Re
 		size := 0
 		for e := range t.Keys.Scan(keys, false) {
 			shown := t.show(e)
-			size += fieldSize(shown)
+			size += framedSize(wire.SizeEntry(shown))
 			if refusal := t.Budget.CheckResult(size); refusal != nil {
 				return refusal // early, before a huge range is gathered
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/quorate-kv/quorate/fsm/internal/mvcc"
 	"github.com/quorate-kv/quorate/fsm/internal/refuse"
 	"github.com/quorate-kv/quorate/internal/command"
+	"github.com/quorate-kv/quorate/internal/wire"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
@@ -68,7 +69,7 @@ func (t *transaction) run(txn *pb.Txn) (*logv1.Result, *logv1.Refusal) {
 	if position, current := t.firstFailed(txn.GetConditions()); position >= 0 {
 		o.failed = &t.arena.failed
 		o.failed.Position, o.failed.Current = uint32(position), t.show(current)
-		branch, o.bytes = txn.GetOtherwise(), fieldSize(o.failed)
+		branch, o.bytes = txn.GetOtherwise(), framedSize(wire.SizeFailedCondition(o.failed))
 	}
 	if slices.ContainsFunc(branch, looksBack) && command.Writes(txn) {
 		t.original = t.Keys.Clone()
@@ -115,12 +116,12 @@ func (t *transaction) runOperation(op *pb.Operation, out *pb.OperationResult, ou
 		if refusal := t.operate(op, out); refusal != nil {
 			return 0, refusal
 		}
-		return fieldSize(out), nil
+		return framedSize(wire.SizeOperationResult(out)), nil
 	}
 	o, branch := outcome{}, nested.GetThen()
 	if position, _ := t.firstFailed(nested.GetConditions()); position >= 0 {
 		o.failed = &pb.FailedCondition{Position: uint32(position)}
-		branch, o.bytes = nested.GetOtherwise(), fieldSize(o.failed)
+		branch, o.bytes = nested.GetOtherwise(), framedSize(wire.SizeFailedCondition(o.failed))
 	}
 	refusal = t.runBranch(branch, &o, outerBytes)
 	out.Failed, out.Results = o.failed, o.results

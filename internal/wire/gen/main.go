@@ -23,6 +23,9 @@ var roots = []protoreflect.FullName{
 	"quorate.log.v1.Record",
 }
 
+// sized get a Size function too. They are what a transaction measures as it builds its result.
+var sized = []protoreflect.FullName{"quorate.v1.OperationResult", "quorate.v1.FailedCondition", "quorate.v1.Entry"}
+
 func main() { protogen.Options{}.Run(generate) }
 
 func generate(plugin *protogen.Plugin) error {
@@ -43,6 +46,9 @@ func generate(plugin *protogen.Plugin) error {
 	for _, m := range g.messages {
 		g.writeAppend(m)
 		g.writeDecode(m)
+		if slices.Contains(sized, m.Desc.FullName()) {
+			g.writeSize(m)
+		}
 	}
 	g.writeSlabs()
 	return nil
