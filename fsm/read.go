@@ -38,7 +38,10 @@ func (k Keyspace) Read(now int64, cmd *logv1.Command) (res *logv1.Result, overdu
 // returns false, the read ends, and its result means nothing. The same goes for reserve, which may
 // be nil, and is asked for the memory of a full page or a sort before that is allocated.
 func (k Keyspace) ReadPaced(now int64, cmd *logv1.Command, pace func(keys int) bool, reserve func(bytes int) bool) (res *logv1.Result, overdue *logv1.Expire) {
-	class := command.Classify(cmd)
+	return k.read(new(Arena), now, command.Classify(cmd), pace, reserve)
+}
+
+func (k Keyspace) read(arena *Arena, now int64, class command.Class, pace, reserve func(int) bool) (*logv1.Result, *logv1.Expire) {
 	if class.Scans {
 		k = k.Clone() // a scan can be long, and must not hold up Apply
 	} else {
@@ -46,7 +49,7 @@ func (k Keyspace) ReadPaced(now int64, cmd *logv1.Command, pace func(keys int) b
 	}
 	k.machine.mu.RLock()
 	defer k.machine.mu.RUnlock()
-	return k.machine.state.read(k.tenant, now, class, readBudget(cmd, pace, reserve))
+	return k.machine.state.read(k.tenant, now, class, readBudget(class.Command, pace, reserve), &arena.arena)
 }
 
 // Read is [Keyspace.Read] in the command's tenant.
@@ -54,7 +57,16 @@ func (m *Machine) Read(now int64, cmd *logv1.Command) (res *logv1.Result, overdu
 	return m.Keyspace(cmd.GetTenant()).Read(now, cmd)
 }
 
-func (s *state) read(tenant, asked int64, class command.Class, budget txn.Budget) (res *logv1.Result, overdue *logv1.Expire) {
+// Arena is memory for the result of a read. The zero value is ready for use.
+type Arena struct{ arena txn.Arena }
+
+// ReadIn is [Machine.Read] for a caller with many reads, which has classified the command already.
+// The result is valid until the arena is used again.
+func (m *Machine) ReadIn(arena *Arena, now int64, class command.Class) (res *logv1.Result, overdue *logv1.Expire) {
+	return m.Keyspace(class.Command.GetTenant()).read(arena, now, class, nil, nil)
+}
+
+func (s *state) read(tenant, asked int64, class command.Class, budget txn.Budget, arena *txn.Arena) (res *logv1.Result, overdue *logv1.Expire) {
 	now := max(asked, s.now)
 	switch in, refusal := s.enter(command.SenderOf(class.Command), now); {
 	case class.Command.GetTenant() != tenant:
@@ -62,14 +74,14 @@ func (s *state) read(tenant, asked int64, class command.Class, budget txn.Budget
 	case refusal != nil:
 		res = refused(refusal)
 	default:
-		res, overdue = in.runRead(class, asked, now, budget)
+		res, overdue = in.runRead(class, asked, now, budget, arena)
 	}
 	refuse.Word(res)
 	res.Index, res.TimeUs, res.Version = s.index, now, s.version()
 	return res, overdue
 }
 
-func (s scope) runRead(class command.Class, asked, now int64, budget txn.Budget) (res *logv1.Result, overdue *logv1.Expire) {
+func (s scope) runRead(class command.Class, asked, now int64, budget txn.Budget, arena *txn.Arena) (res *logv1.Result, overdue *logv1.Expire) {
 	cmd := class.Command
 	if refusal := s.authorize(class); refusal != nil {
 		return refused(refusal), nil
@@ -86,7 +98,7 @@ func (s scope) runRead(class command.Class, asked, now int64, budget txn.Budget)
 	if s.leases.NextDeadline() <= asked {
 		overdue = s.reportOverdue(class, asked)
 	}
-	return txn.Run(s.env(now, budget), cmd.GetTxn(), new(txn.Arena)), overdue
+	return txn.Run(s.env(now, budget), cmd.GetTxn(), arena), overdue
 }
 
 // reportOverdue returns an Expire for the overdue keys that a read names, if any.

@@ -55,14 +55,10 @@ type call struct {
 	kept    bool // its result outlasts it, and so cannot use that room
 }
 
-var (
-	callPool  = sync.Pool{New: func() any { return new(call) }}
-	replyPool = sync.Pool{New: func() any { return new(replyParts) }}
-)
+var replyPool = sync.Pool{New: func() any { return new(replyParts) }}
 
-// newCall translates a client's call, which may give it an error.
-func newCall(from *pb.Call) *call {
-	k := callPool.Get().(*call)
+// translate makes an unused call that of a client, which may give it an error.
+func (k *call) translate(from *pb.Call) {
 	k.id = from.Id
 	if from.TimeoutMs > 0 && from.TimeoutMs < maxCallTimeout.Milliseconds() {
 		k.timeout = time.Duration(from.TimeoutMs) * time.Millisecond
@@ -73,13 +69,6 @@ func newCall(from *pb.Call) *call {
 	} else {
 		k.classify(req, cmd)
 	}
-	return k
-}
-
-// recycle must follow the last use of the call and its result. Its reply stays valid.
-func (k *call) recycle() {
-	*k = call{}
-	callPool.Put(k)
 }
 
 func (k *call) classify(req message, cmd *logv1.Command) {
@@ -107,8 +96,9 @@ type batch struct {
 func (c *Core) ServeBatch(ctx context.Context, arrived []*pb.Call, to Responder) {
 	b := &batch{core: c, ctx: ctx, arrived: time.Now(), to: to}
 	calls := make([]*call, len(arrived))
+	c.spareCalls.fill(calls)
 	for i, from := range arrived {
-		calls[i] = newCall(from)
+		calls[i].translate(from)
 	}
 	b.serve(calls)
 }
@@ -203,8 +193,8 @@ func (b *batch) respond(calls []*call) {
 	for _, k := range calls {
 		b.to.Reply(parts.replyTo(k, b.core.replica))
 		k.reply.Release()
-		k.recycle()
 	}
+	b.core.spareCalls.recycle(calls)
 	*parts = replyParts{}
 	replyPool.Put(parts)
 	b.to.Flush(len(calls))

@@ -69,6 +69,8 @@ type Core struct {
 	slow      monitor.SlowLog
 	audit     *audit.Log
 
+	spareCalls callPool
+
 	// These answer the other nodes' questions.
 	checker *admin.Checker
 	opened  atomic.Pointer[raftstore.Store] // nil until store is set

@@ -210,9 +210,11 @@ func (g *group) read(ctx context.Context) {
 
 func (g *group) readAt(ctx context.Context, fresh replica.Freshness) {
 	g.keepFirst(maxReadsInTurn, func(rest *group, ctx context.Context) { rest.readAt(ctx, fresh) })
+	var results *arenas
 	err := g.inTurn(ctx, func() {
-		for _, k := range g.calls {
-			k.res, k.err = g.core.replica.TryRead(fresh, k.class.Command)
+		results = g.takeArenas()
+		for i, k := range g.calls {
+			k.res, k.err = g.core.replica.TryRead(&results.each[i], fresh, k.class)
 		}
 	})
 	if err != nil {
@@ -223,7 +225,9 @@ func (g *group) readAt(ctx context.Context, fresh replica.Freshness) {
 		k.res, k.err = alone.core.replica.ReadAt(fair.NewContext(ctx, alone.claim()), fresh, k.header, k.class.Command)
 		alone.finish()
 	})
-	g.finish()
+	if g.finish(); results != nil && g.to != nil {
+		results.recycle()
+	}
 }
 
 func (g *group) fail(err error) {

@@ -10,8 +10,9 @@ import (
 
 // unary serves a batch of one call on its caller's goroutine, and takes the response out of the reply.
 func unary[Resp any](ctx context.Context, c *Core, lone *pb.Call, response func(*pb.Reply) *Resp) (*Resp, error) {
-	k := newCall(lone)
-	defer k.recycle()
+	k := c.spareCalls.one()
+	defer c.spareCalls.recycle([]*call{k})
+	k.translate(lone)
 	if c.serveLone(ctx, k); k.err != nil {
 		return nil, apierror.Message(k.err)
 	}
@@ -20,8 +21,8 @@ func unary[Resp any](ctx context.Context, c *Core, lone *pb.Call, response func(
 
 // serveOne is unary for a command that is none of a batch's calls.
 func (c *Core) serveOne(ctx context.Context, req message, cmd *logv1.Command) (*logv1.Result, error) {
-	k := callPool.Get().(*call)
-	defer k.recycle()
+	k := c.spareCalls.one()
+	defer c.spareCalls.recycle([]*call{k})
 	k.classify(req, cmd)
 	k.kept = true
 	c.serveLone(ctx, k)

@@ -113,8 +113,9 @@ func ReadsOwnState(h *pb.RequestHeader) bool {
 }
 
 // TryRead is ReadAt without waiting. It returns neither a result nor an error if it would have to.
-func (r *Replica) TryRead(fresh Freshness, cmd *logv1.Command) (*logv1.Result, error) {
-	res, overdue := r.machine.Read(fresh.timeUS, cmd)
+// Both are built in the arena.
+func (r *Replica) TryRead(arena *fsm.Arena, fresh Freshness, class command.Class) (*logv1.Result, error) {
+	res, overdue := r.machine.ReadIn(arena, fresh.timeUS, class)
 	if !fresh.suffices(res, overdue) {
 		return nil, nil
 	}

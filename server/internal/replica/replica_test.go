@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/quorate-kv/quorate/fsm"
+	"github.com/quorate-kv/quorate/internal/command"
 	logv1 "github.com/quorate-kv/quorate/proto/quorate/log/v1"
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 	"github.com/quorate-kv/quorate/raftstore"
@@ -148,7 +149,7 @@ func TestReadsAtOneIndexTakeNoFurtherRoundAndHaveAnOverdueKeyExpiredFirst(t *tes
 	store.now += time.Millisecond.Microseconds()
 	index, err := r.ReadIndex(t.Context())
 	check(t, err)
-	if res, err := r.TryRead(index, get()); res != nil || err != nil {
+	if res, err := r.TryRead(new(fsm.Arena), index, command.Classify(get())); res != nil || err != nil {
 		t.Errorf("an overdue key was read without waiting: %v, %v", res, err)
 	}
 	for range 2 {
