@@ -53,7 +53,7 @@ func (s *session) dropUnlessOf(clusterID string) {
 
 // laterToken returns the later of two tokens of one cluster, and otherwise next.
 func laterToken(held, next string) string {
-	if next == "" || clusterOf(held) == clusterOf(next) && held > next {
+	if next == "" || held > next && clusterOf(held) == clusterOf(next) {
 		return held
 	}
 	return next

@@ -15,14 +15,8 @@ import (
 	pb "github.com/quorate-kv/quorate/proto/quorate/v1"
 )
 
-const (
-	// maxCallsInFlight bounds a client's batched calls under way. Further callers wait.
-	maxCallsInFlight = 4096
-	// maxReservedCalls is how many more there may be that renew or revoke leases.
-	maxReservedCalls = 256
-	// maxReplyMargin bounds the time kept back for the reply to a call at level All.
-	maxReplyMargin = 500 * time.Millisecond
-)
+// maxReplyMargin bounds the time kept back for the reply to a call at level All.
+const maxReplyMargin = 500 * time.Millisecond
 
 // Header is the header of a request, and what decides how and where the request is sent.
 type Header struct {
@@ -48,11 +42,11 @@ func (inv *Invoker) Call(ctx context.Context, h Header, call *pb.Call) (reply tr
 		}
 	}
 	l := inv.newLoop(h, retry.MaxCallTime)
-	slots, err := inv.acquireSlot(ctx, call)
-	if err != nil {
-		return reply, err
+	held, ok := inv.slots.acquire(ctx, call.GetRenewLease() != nil || call.GetRevokeLease() != nil)
+	if !ok {
+		return reply, inv.Unavailable(ctx, fmt.Errorf("the client has %d calls in flight, which is its limit", maxCallsInFlight))
 	}
-	defer func() { <-slots }()
+	defer inv.slots.release(held)
 	var resultBytes int
 	if h.Write {
 		l.call = inv.beginWrite()
@@ -87,29 +81,6 @@ func (inv *Invoker) Call(ctx context.Context, h Header, call *pb.Call) (reply tr
 		return o
 	})
 	return reply, err
-}
-
-// acquireSlot waits until a call may be sent, and returns the channel in which it holds a slot. A
-// lease must not be lost because its client's other calls are being slowed.
-func (inv *Invoker) acquireSlot(ctx context.Context, call *pb.Call) (chan struct{}, error) {
-	select {
-	case inv.slots <- struct{}{}: // the usual case needs no timer
-		return inv.slots, nil
-	default:
-	}
-	var reserved chan struct{}
-	if call.GetRenewLease() != nil || call.GetRevokeLease() != nil {
-		reserved = inv.reserved
-	}
-	select {
-	case inv.slots <- struct{}{}:
-		return inv.slots, nil
-	case reserved <- struct{}{}:
-		return reserved, nil
-	case <-ctx.Done():
-	case <-time.After(retry.MaxCallTime):
-	}
-	return nil, inv.Unavailable(ctx, fmt.Errorf("the client has %d calls in flight, which is its limit", maxCallsInFlight))
 }
 
 // serverTimeout is how much of a call's time the node may wait for every voter, such that

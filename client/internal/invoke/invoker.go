@@ -19,9 +19,8 @@ type Invoker struct {
 	router     *transport.Router
 	clusters   affinity.Tracker
 	ids        *retry.IDs
-	confirming sync.Once     // starts ids.Confirm, so that a client that only reads runs none
-	slots      chan struct{} // holds one value for each batched call under way
-	reserved   chan struct{} // the same for renewals and revocations that found no slot
+	confirming sync.Once // starts ids.Confirm, so that a client that only reads runs none
+	slots      *slots
 
 	ctx        context.Context // ends with Close
 	cancel     context.CancelFunc
@@ -35,8 +34,7 @@ func New(config transport.Config) *Invoker {
 		endpoints: config.Endpoints,
 		router:    transport.NewRouter(config),
 		ids:       retry.NewIDs(),
-		slots:     make(chan struct{}, maxCallsInFlight),
-		reserved:  make(chan struct{}, maxReservedCalls),
+		slots:     newSlots(),
 	}
 	inv.ctx, inv.cancel = context.WithCancel(context.Background())
 	return inv

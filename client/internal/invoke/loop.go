@@ -58,8 +58,8 @@ func (l *loop) run(ctx context.Context, attempt func(*transport.Link) outcome) e
 		}
 		var began time.Time
 		if l.call.IsWrite() {
-			l.header.RequestId = l.call.NextID(link.ClusterTimeMicros())
 			began, l.heldFor = time.Now(), 0
+			l.header.RequestId = l.call.NextID(link.ClusterTimeMicros(began))
 		}
 		switch o := attempt(link); {
 		case o.err != nil:

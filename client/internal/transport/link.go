@@ -125,13 +125,13 @@ func (l *Link) KnowsLeader() bool {
 	return l.route().GetIsLeader() || l.route().GetLeaderAddress() != ""
 }
 
-// ClusterTimeMicros estimates the cluster time. It is 0 if the node knows none.
-func (l *Link) ClusterTimeMicros() int64 {
+// ClusterTimeMicros estimates the cluster time at a moment. It is 0 if the node knows none.
+func (l *Link) ClusterTimeMicros(now time.Time) int64 {
 	v := l.view.Load()
 	if v.route.GetTimeUs() == 0 {
 		return 0
 	}
-	return v.route.GetTimeUs() + time.Since(v.at).Microseconds()
+	return v.route.GetTimeUs() + now.Sub(v.at).Microseconds()
 }
 
 // Retire makes the router turn to another link, if possible to another node. What
