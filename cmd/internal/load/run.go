@@ -108,12 +108,12 @@ type run struct {
 }
 
 func (r *run) work(ctx context.Context, caller int) {
-	for turn, ok := r.await(ctx, caller); ok; {
+	for turn, ok := r.await(ctx, caller, time.Now()); ok; {
 		// Calls in quick succession share a context, since its timer costs about as much as a call.
 		callCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), r.Timeout)
 		for renewal := time.Now().Add(r.Timeout / 100); ; {
-			r.timeCall(callCtx, turn)
-			if turn, ok = r.await(ctx, caller); !ok || time.Until(renewal) <= 0 {
+			ended := r.timeCall(callCtx, turn)
+			if turn, ok = r.await(ctx, caller, ended); !ok || !turn.Due.Before(renewal) || !ended.Before(renewal) {
 				break
 			}
 		}
@@ -121,17 +121,19 @@ func (r *run) work(ctx context.Context, caller int) {
 	}
 }
 
-func (r *run) timeCall(ctx context.Context, turn Turn) {
-	if err := r.call(ctx, turn); err != nil {
+func (r *run) timeCall(ctx context.Context, turn Turn) (ended time.Time) {
+	err := r.call(ctx, turn)
+	if ended = r.start.Add(time.Since(r.start)); err != nil { // which reads one clock, where time.Now reads two
 		r.tally.fail(err)
 	} else {
-		r.tally.Latency.Observe(time.Since(turn.Due))
+		r.tally.Latency.Observe(ended.Sub(turn.Due))
 	}
+	return ended
 }
 
 // await takes the next turn and waits until it is due. It reports false once the run is over.
-func (r *run) await(ctx context.Context, caller int) (Turn, bool) {
-	turn := Turn{Caller: caller, Due: time.Now()}
+func (r *run) await(ctx context.Context, caller int, now time.Time) (Turn, bool) {
+	turn := Turn{Caller: caller, Due: now}
 	if ctx.Err() != nil || r.isOver(turn.Due) {
 		return turn, false
 	}
