@@ -2,6 +2,7 @@ package fair
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -42,6 +43,7 @@ func (g *Gate) Enter(ctx context.Context, c Claim) error {
 
 	select {
 	case <-w.Value:
+		letOthersRun()
 		return nil
 	case <-ctx.Done():
 	}
@@ -73,7 +75,13 @@ func (g *Gate) Yield(c Claim) {
 	g.passOn()
 	g.mu.Unlock()
 	<-w.Value
+	letOthersRun()
 }
+
+// letOthersRun follows a wait for a place. Go runs a goroutine that has just been woken before all others, and
+// seldom looks for those that the network has woken while it has any such. So places that passed straight
+// from one waiter to the next would take the processors for themselves.
+func letOthersRun() { runtime.Gosched() }
 
 func (g *Gate) passOn() {
 	if next := g.waiting.Pop(); next != nil {
