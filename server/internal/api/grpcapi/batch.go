@@ -36,6 +36,7 @@ func (s *services) Batch(typed pb.KVService_BatchServer) error {
 		flushed: notify.NewSignal(), pinged: notify.NewSignal(), ended: make(chan error, 1),
 	}
 	defer b.outbox.close()
+	stream.SignalEmpty(b.pinged)
 	b.pinged.Notify() // the first Route
 	s.tasks.Go(func() { b.ended <- (&receiver{batchStream: b, ctx: ctx, hold: stream.Hold()}).run() })
 	return b.respond()

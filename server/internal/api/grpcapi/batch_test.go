@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/encoding/protowire"
@@ -97,6 +99,36 @@ func TestABatchStreamWhoseRepliesAreNotTakenStopsAtItsWindowAndThenGoesOn(t *tes
 }
 
 // emptyConditions is a transaction of 4 MB that would decode to over 200.
+// A client that heard nothing would give the stream up, and send its calls again on another.
+func TestAPingIsAnsweredWhileTheCallsBeforeItWaitForTheirTurn(t *testing.T) {
+	withCore(t, func(t *testing.T, c *core.Core) {
+		client, release := startBatch(t, openInMemory(t, c, 0)()), make(chan struct{})
+		_, err := client.stream.Recv() // the first route
+		check(t, err)
+		for range runtime.GOMAXPROCS(0) {
+			go c.Decode(t.Context(), pb.MaxMessageBytes, func() { <-release })
+		}
+		synctest.Wait()
+		large := putCall("k")
+		large.GetPut().Value = make([]byte, pb.MaxValueBytes/2)
+		client.send(large)
+		client.send()
+		turn := time.AfterFunc(time.Second, func() { close(release) })
+		defer turn.Stop()
+		if res, err := client.stream.Recv(); err != nil || len(res.Replies) > 0 || c.Peek(t.Context(), []byte("k")) {
+			t.Errorf("the first answer is %v, %v", res, err)
+		}
+		select {
+		case <-release:
+			t.Error("the ping has waited for the calls before it")
+		default:
+		}
+		if reply := client.take(1)[0]; reply.GetPut() == nil {
+			t.Errorf("the reply is %v", reply)
+		}
+	})
+}
+
 func emptyConditions() *pb.TxnRequest {
 	txn := new(pb.Txn)
 	txn.ProtoReflect().SetUnknown(bytes.Repeat([]byte{1<<3 | byte(protowire.BytesType), 0}, 2_000_000))

@@ -62,6 +62,7 @@ type inbox struct {
 	wanted       bool          // the handler waits for a request
 	receivable   notify.Signal // nil unless the stream has many requests
 	decoded      admission.Hold
+	pinged       notify.Signal // nil unless empty requests go there
 }
 
 // The methods up to Receive need the connection's mutex held.
@@ -130,6 +131,11 @@ func (s *Stream) collect(data []byte) (rest []byte, _ error) {
 	case len(s.requests) > 0 && !s.method.manyRequests:
 		return nil, status.Error(codes.Internal, "the method takes only one request")
 	}
+	if length == 0 && s.pinged != nil {
+		s.prefixed, s.unread = 0, s.unread-prefixBytes
+		s.pinged.Notify()
+		return data, nil
+	}
 	n = min(len(data), int(length)-len(r.Bytes))
 	if need := len(r.Bytes) + n; need > cap(r.Bytes) || r.buffer == nil {
 		// Its buffer doubles, so that no client can take room just by naming a length.
@@ -185,6 +191,14 @@ func (s *Stream) dropRequests() {
 	s.arriving.Release()
 	s.inbound.Release()
 	s.requests = nil
+}
+
+// SignalEmpty has a signal raised for each empty request that arrives from now on, in place of its being received.
+// So a ping is answered while the requests before it wait for their turn.
+func (s *Stream) SignalEmpty(pinged notify.Signal) {
+	s.conn.mu.Lock()
+	defer s.conn.mu.Unlock()
+	s.pinged = pinged
 }
 
 // Receive returns the next request as it is encoded, or io.EOF after the last.
