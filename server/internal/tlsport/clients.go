@@ -21,7 +21,7 @@ const ConnectionBytes = 40 << 10
 func (m *Manager) Answer(raw net.Conn, protocols ...string) *tls.Conn {
 	s := m.track(raw, certs.Admin)
 	config := s.config()
-	config.NextProtos = protocols
+	config.NextProtos, config.GetConfigForClient = protocols, s.awaitTurn
 	return tls.Server(s, config)
 }
 

@@ -6,10 +6,12 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/quorate-kv/quorate/internal/fair"
 	"github.com/quorate-kv/quorate/proto/quorate/certs"
 )
 
@@ -25,6 +27,8 @@ type Manager struct {
 	logger  *slog.Logger
 	stop    context.CancelFunc
 	running sync.WaitGroup
+	// handshakes lets those of clients compute a few at a time.
+	handshakes *fair.Gate
 
 	mu      sync.Mutex
 	sockets map[*socket]struct{} // the ports bound how many
@@ -37,7 +41,7 @@ func Open(path string, logger *slog.Logger) (*Manager, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	m := &Manager{dir: dir, logger: logger, stop: stop, sockets: map[*socket]struct{}{}}
+	m := &Manager{dir: dir, logger: logger, stop: stop, handshakes: fair.NewGate(runtime.GOMAXPROCS(0)), sockets: map[*socket]struct{}{}}
 	m.running.Go(func() { m.follow(ctx) })
 	return m, nil
 }

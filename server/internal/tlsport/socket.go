@@ -16,6 +16,7 @@ type socket struct {
 	own     *certs.Set // whose certificate this end has shown
 	role    certs.Role // what the other end must be, if its certificate is to count
 	seen    atomic.Pointer[verification]
+	hasTurn atomic.Bool // among the manager's handshakes
 }
 
 // verification is what a set makes of the other end's certificate.
@@ -40,6 +41,7 @@ func (s *socket) verify(set *certs.Set, chain []*x509.Certificate) *verification
 }
 
 func (s *socket) Close() error {
+	s.endTurn()
 	s.manager.forget(s)
 	return s.Conn.Close()
 }
