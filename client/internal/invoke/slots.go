@@ -11,8 +11,8 @@ import (
 const (
 	// maxCallsInFlight bounds a client's batched calls under way. Further callers wait.
 	maxCallsInFlight = 4096
-	// countedCalls is how many of those are only counted, which is cheaper than a channel. Nobody
-	// can wait for such a slot, so they are a small share.
+	// countedCalls is how many of those are only counted, which is cheaper than a channel. One that
+	// ends just as a caller begins to wait can be missed, so they are a small share.
 	countedCalls = 512
 	// maxReservedCalls is how many more there may be that renew or revoke leases.
 	maxReservedCalls = 256
@@ -21,6 +21,7 @@ const (
 // slots bounds the calls under way.
 type slots struct {
 	counted  atomic.Int32
+	handover chan struct{} // passes a counted slot to a caller that waits
 	general  chan struct{} // holds one value for each further call
 	reserved chan struct{} // the same for renewals and revocations that found no other slot
 }
@@ -29,7 +30,11 @@ type slots struct {
 type slot chan struct{}
 
 func newSlots() *slots {
-	return &slots{general: make(chan struct{}, maxCallsInFlight-countedCalls), reserved: make(chan struct{}, maxReservedCalls)}
+	return &slots{
+		handover: make(chan struct{}),
+		general:  make(chan struct{}, maxCallsInFlight-countedCalls),
+		reserved: make(chan struct{}, maxReservedCalls),
+	}
 }
 
 // acquire waits until a call may be sent, and reports false if its time runs out first. An urgent call
@@ -52,6 +57,8 @@ func (s *slots) acquire(ctx context.Context, urgent bool) (_ slot, ok bool) {
 	select {
 	case s.general <- struct{}{}:
 		return s.general, true
+	case <-s.handover:
+		return nil, true
 	case reserved <- struct{}{}:
 		return reserved, true
 	case <-ctx.Done():
@@ -61,9 +68,13 @@ func (s *slots) acquire(ctx context.Context, urgent bool) (_ slot, ok bool) {
 }
 
 func (s *slots) release(held slot) {
-	if held == nil {
-		s.counted.Add(-1)
-	} else {
+	if held != nil {
 		<-held
+		return
+	}
+	select {
+	case s.handover <- struct{}{}: // which takes no lock if nobody waits
+	default:
+		s.counted.Add(-1)
 	}
 }
