@@ -137,6 +137,7 @@ func (s *Salvaged) Found(self Member, kind LogStore, after uint64, writeSnapshot
 	at := Position{Index: max(after, s.LastIndex) + 1, Term: s.term + 1}
 	if err := s.Manifest.edit(func(m *manifestData) {
 		m.Cluster, m.Members, m.Founding, m.Doubt, m.LogStore = randomID(), []Member{self}, true, nil, old
+		m.Founder = false // of the old cluster
 	}); err != nil {
 		return err
 	}
