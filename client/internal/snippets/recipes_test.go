@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -203,13 +205,25 @@ func TestScheduler(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, c := begin(t)
 		jobs := coord.NewQueue(c, "jobs")
-		lead, err := coord.NewMutex(c, "scheduler").Lock(ctx)
-		ok(t, err)
-		defer lead.Close()
+		_, failed := c.Put(ctx, "scheduler/next", []byte("90"))
+		ok(t, failed)
 
-		txn := c.NewTransaction().If(lead.Guard()).Then(client.OpPut("scheduler/next", []byte("11")))
-		_, err = jobs.PutIn(ctx, txn, []byte("job 10"))
+		err := coord.NewElection(c, "scheduler").Run(ctx, "host-1", func(ctx context.Context, lead *coord.Hold) error {
+			cursor, err := c.Get(ctx, "scheduler/next") // where the last leader stopped
+			if err != nil {
+				return err
+			}
+			next, _ := strconv.Atoi(string(cursor.Value)) // 0 if the key is absent
+			for ; next < 100 && err == nil; next++ {
+				txn := c.NewTransaction().If(lead.Guard()).Then(client.OpPut("scheduler/next", []byte(strconv.Itoa(next+1))))
+				_, err = jobs.PutIn(ctx, txn, fmt.Appendf(nil, "job %d", next))
+			}
+			return err // after a loss of leadership, Run campaigns again
+		})
 		ok(t, err)
-		has(t, c, "scheduler/next", "11")
+		has(t, c, "scheduler/next", "100")
+		stats, err := jobs.Stats(ctx)
+		ok(t, err)
+		equal(t, stats.Ready, 10)
 	})
 }
