@@ -21,7 +21,7 @@ import (
 func TestEachRefusalHasOneLineInTheAuditLog(t *testing.T) {
 	t.Parallel()
 	log := answer(os.Create(filepath.Join(t.TempDir(), "audit"))).must(t)
-	defer log.Close()
+	t.Cleanup(func() { succeed(t, log.Close()) })
 	etcd := answer(net.Listen("tcp", "127.0.0.1:0")).must(t)
 	n := startFixtureNode(t, t.TempDir(), func(cfg *server.Config) { cfg.AuditLog, cfg.EtcdListener = log, etcd })
 	answer(n.admin.InitCluster(t.Context(), client.InitClusterRequest{})).must(t)

@@ -33,7 +33,7 @@ func TestAWriteThatLosesItsReplyWhileTheClusterFormsIsAppliedOnce(t *testing.T) 
 	cfg := server.Config{DataDir: t.TempDir(), Listener: listen(), PeerListener: listen(), Logger: slog.New(slog.DiscardHandler)}
 	cfg.Join = []string{cfg.Listener.Addr().String()}
 	node := answer(server.Start(cfg)).must(t)
-	defer node.Close()
+	t.Cleanup(func() { succeed(t, node.Close()) })
 
 	var cut atomic.Bool
 	c := answer(client.New(client.Config{Endpoints: cfg.Join, Dial: func(ctx context.Context, address string) (net.Conn, error) {
