@@ -3,5 +3,5 @@
 //
 // A command wraps its work in [RunE]. If the command writes to the process's standard error,
 // that changes the signals and the loggers of the whole process, for good. [PaceCollector]
-// does the same to the garbage collector.
+// does the same to the garbage collector, and [RelaxTimers] to the timer slack.
 package daemon

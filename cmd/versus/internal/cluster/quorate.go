@@ -22,7 +22,7 @@ func BuildQuorate(ctx context.Context, dir string) (string, error) {
 		return "", err
 	}
 	build := exec.CommandContext(ctx, "go", "build", "-C", "../..", "-o", binary, "./cmd/quorate")
-	build.Env = append(os.Environ(), "GOTMPDIR="+filepath.Dir(binary))
+	build.Env = append(os.Environ(), "GOTMPDIR="+filepath.Dir(binary), "CGO_ENABLED=0") // a release has no cgo
 	build.SysProcAttr = ChildAttributes()
 	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("cannot build quorate: %w; start with `go run -C cmd/versus .` in a checkout, or give --quorate\n%s", err, output)

@@ -185,6 +185,7 @@ func (o *serveOptions) run(cmd *cobra.Command, logs *daemon.Log) error {
 // serve runs the node until ctx ends or the node fails.
 func (o *serveOptions) serve(ctx context.Context, cfg server.Config) error {
 	daemon.PaceCollector()
+	daemon.RelaxTimers()
 	node, err := startNode(&cfg, o.addresses)
 	if err != nil {
 		return err
