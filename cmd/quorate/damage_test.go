@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -124,6 +125,10 @@ func TestNodesWhoseDirectoriesAreDeletedAreUnhealthyAndCanBeBackedUp(t *testing.
 			return health.logged("is not ready") > 0
 		})
 	}
+	// The status asks each member, while the leader hears of them with its next heartbeat.
+	waitUntil(t, "the leader to know of both followers", func() bool {
+		return slices.ContainsFunc(sites, func(s *site) bool { return s.logged("a member has lost its data directory") >= 2 })
+	})
 	sites[0].do("put", "k", "lost", "--timeout", "2s").fails(exit.Unavailable, "data directory is gone")
 
 	file, restored := filepath.Join(t.TempDir(), "backup"), newSite(t)

@@ -201,17 +201,18 @@ func (fs *followers) endNotice(id string, term uint64) {
 }
 
 // heartbeatEnded records the outcome of a heartbeat, and reports whether the follower has
-// become unreachable, or reachable again.
-func (fs *followers) heartbeatEnded(id string, term uint64, result *raftpb.Verdict, err error) (changed bool) {
+// become unreachable or reachable again, and whether it has just told of losing its files.
+func (fs *followers) heartbeatEnded(id string, term uint64, result *raftpb.Verdict, err error) (changed, lostFiles bool) {
 	fs.with(id, term, func(f *follower) {
 		if f.failing = err != nil; err == nil {
+			lostFiles = result.GetFilesMissing() && !f.filesMissing
 			f.answeredAt, f.filesMissing = time.Now(), result.GetFilesMissing()
 			f.answered.Notify()
 		}
 		gone := time.Since(f.answeredAt) > timing.Library
 		changed, f.unreachable = gone != f.unreachable, gone
 	})
-	return changed
+	return changed, lostFiles
 }
 
 // lastAnswer returns when a follower last answered a heartbeat, and a signal for its next answer.

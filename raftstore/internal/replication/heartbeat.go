@@ -63,7 +63,11 @@ func (s *Sender) endHeartbeat(id string, term uint64, call transport.Call) {
 	if err == nil {
 		s.Timing.SetWrite(id, timing.Micros(result.GetWriteUs()))
 	}
-	switch changed := s.followers.heartbeatEnded(id, term, result, err); {
+	changed, lostFiles := s.followers.heartbeatEnded(id, term, result, err)
+	if lostFiles {
+		s.Logger.Warn("a member has lost its data directory, and no longer counts towards a majority of the disks", "member", s.Names.Name(id))
+	}
+	switch {
 	case changed && err != nil:
 		s.Logger.Warn("a member is unreachable", "member", s.Names.Name(id), "error", err)
 	case changed:
